@@ -1,0 +1,112 @@
+"""Recordings and Activities from arrays that are already in memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from neurodyn.core.errors import NeurodynError
+from neurodyn.core.history import with_step
+from neurodyn.core.recording import (
+    make_recording,
+    with_channel_columns,
+    with_events,
+    with_trial_columns,
+)
+from neurodyn.core.validation import field_signal, validate
+
+
+def from_array(
+    values: ArrayLike,
+    *,
+    sfreq: float,
+    tmin: float = 0.0,
+    channels: Sequence[Any] | pd.DataFrame | None = None,
+    **labels: ArrayLike,
+) -> Any:
+    """An Activity from ``(trial, channel, time)``, or a Recording from ``(channel, time)``.
+
+    Parameters
+    ----------
+    values
+        Copied, with NaN for what was not observed. Shorter trials end in NaN.
+    sfreq
+        Sampling rate in Hz.
+    tmin
+        Time of each trial's first sample, in seconds from its event. A Recording starts at 0.
+    channels
+        Names, or a table with a ``name`` column and any others, such as ``region``.
+    **labels
+        For an Activity, one value per trial. For a Recording, columns of its events:
+        ``onset`` in seconds, and optionally ``label`` and others.
+
+    Examples
+    --------
+    >>> activity = from_array(np.zeros((4, 2, 50)), sfreq=100, choice=["a", "b", "a", "b"])
+    >>> dict(activity.sizes)
+    {'trial': 4, 'channel': 2, 'time': 50}
+    """
+    array = _real_array(values)
+    if array.ndim == 2 and tmin != 0:
+        raise NeurodynError(
+            f"tmin={tmin!r} applies to trials only: a Recording's time starts at its first sample. "
+            "Leave it out, and count event onsets from that sample."
+        )
+    names, channel_table = _channel_table(channels, array.shape[-2])
+    recording = make_recording(array, sfreq=sfreq, channels=names, unit="unknown", tmin=tmin)
+    if channel_table is not None:
+        recording = with_channel_columns(recording, channel_table)
+    recording = with_step(validate(recording), "from_array", sfreq=sfreq, tmin=tmin)
+    if array.ndim == 2:
+        return with_events(recording, _label_table(labels, None)) if labels else recording
+    table = _label_table(labels, len(array))
+    if "trial" in table.columns and table["trial"].is_unique:
+        recording = recording.assign_coords(trial=np.asarray(table.pop("trial")))
+    if len(table.columns):
+        recording = with_trial_columns(recording, table)
+    return field_signal(recording).rename(None)
+
+
+def _real_array(values: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asanyarray(values)
+    except ValueError:
+        raise NeurodynError(
+            "The trials or channels differ in length. Pad the shorter ones with NaN at the end."
+        ) from None
+    if array.dtype.kind not in "fiub":
+        raise NeurodynError(f"values must be real numbers, not {array.dtype}.")
+    if array.ndim not in (2, 3):
+        raise NeurodynError(
+            f"values has shape {array.shape}. Give (trial, channel, time) or (channel, time)."
+        )
+    precision = np.float32 if array.dtype == np.float32 else np.float64
+    return np.asarray(np.ma.filled(array.astype(precision), np.nan))
+
+
+def _channel_table(channels: Any, count: int) -> tuple[Sequence[Any], pd.DataFrame | None]:
+    if channels is None:
+        return [f"ch{index}" for index in range(count)], None
+    if not isinstance(channels, pd.DataFrame):
+        return [channels] if isinstance(channels, str) else list(channels), None
+    if "name" not in channels.columns:
+        raise NeurodynError('A table of channels needs a column "name".')
+    return list(channels["name"]), channels.drop(columns="name")
+
+
+def _label_table(labels: dict[str, Any], length: int | None) -> pd.DataFrame:
+    columns = {}
+    for name, column in labels.items():
+        column = column.values if isinstance(column, xr.DataArray) else column
+        shape = np.shape(column)
+        length = shape[0] if length is None and shape else length
+        if shape != (length,):
+            raise NeurodynError(
+                f'The label "{name}" has shape {shape}, but needs one value for each of the '
+                f"{length} trials or events. Check that values is (trial, channel, time)."
+            )
+        columns[name] = pd.Series(column).reset_index(drop=True)
+    return pd.DataFrame(columns)

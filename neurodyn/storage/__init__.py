@@ -1,0 +1,1 @@
+"""Saving and loading data, results and fitted models."""
