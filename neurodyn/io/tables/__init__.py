@@ -1,0 +1,1 @@
+"""Tables of events, trials and channels, as people save them."""
