@@ -1,6 +1,7 @@
 """Firing rates in sliding windows around events."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,8 @@ def firing_rate(
     _blank_unobserved(rates, recording, bins)
 
     channels = recording["channel"].drop_vars("spike_index", errors="ignore").coords
-    coords = {**channels, **trials.labels(kept), "time": np.round(offsets + width / 2, 12) + 0.0}
+    centres = np.round(offsets + width / 2, 12) + 0.0  # 0.15, not 0.15000000000000002; never -0.0
+    coords: dict[Any, Any] = {**channels, **trials.labels(kept), "time": centres}
     attrs = recording.attrs | {"sfreq": 1 / step, "unit": "Hz"}
     activity = xr.DataArray(rates, coords, ("trial", "channel", "time"), attrs=attrs)
     activity = with_dropped(activity, "trial", trials.named(reasons))

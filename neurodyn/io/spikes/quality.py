@@ -51,7 +51,7 @@ def select_units(recording: Data, quality: str | Iterable[str]) -> Data:
         Any of ``"good"``, ``"mua"``, ``"noise"``, ``"unsorted"`` and ``"unlabelled"``.
     """
     several = isinstance(quality, Iterable) and not isinstance(quality, str)
-    wanted = list(quality) if several else [quality]
+    wanted: list[Any] = list(quality) if several else [quality]
     for name in wanted:
         check_option("quality", name, QUALITIES)
     if "quality" not in validate(recording).coords:
