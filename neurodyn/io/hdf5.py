@@ -66,6 +66,8 @@ class HdfArray:
     A copy sent to another process opens the file again, and checks that it is the same one.
     """
 
+    reads_parts = True
+
     def __init__(self, dataset: Any, path: Path, *, transposed: bool = False) -> None:
         check_dataset(dataset, path)
         self.path, self.stamp, self.name = path.resolve(), file_stamp(path), dataset.name

@@ -176,7 +176,7 @@ def _timing(
 
 def _values(variable: xr.Variable, dims: dict[str, Any], scale: float, path: Path) -> Any:
     order = [dims[dim] for dim in _DIMENSIONS if dim in dims]
-    dtype = np.float32 if variable.dtype.str[1:] == "f4" else np.float64
+    dtype: Any = np.float32 if variable.dtype.str[1:] == "f4" else np.float64
 
     def scaled(part: xr.Variable) -> np.ndarray:
         with damage_reported(path, "netCDF file"):

@@ -123,7 +123,7 @@ def _assemble(file: Any, contents: dict[str, Any], path: Path) -> xr.Dataset | x
 def _values(dataset: Any, entry: dict[str, Any], path: Path) -> Any:
     is_signal = entry["role"] == "variable" and entry["name"] == "signal"
     if is_signal and math.prod(dataset.shape) > LAZY_VALUES and is_native(np.dtype(entry["dtype"])):
-        lazy = indexing.LazilyIndexedArray(_StoredSignal(HdfArray(dataset, path)))
+        lazy: Any = indexing.LazilyIndexedArray(_StoredSignal(HdfArray(dataset, path)))
         return indexing.CopyOnWriteArray(lazy)
     check_dataset(dataset, path)
     return unpack(entry["packing"], dataset[...], entry["dtype"])

@@ -20,6 +20,7 @@ _NAME_KEYS = (
     *("name", "channel", "channelname", "chname", "contact", "contactname", "label"),
     *("channellabel", "electrode", "electrodename", "channels", "unit", "clusterid"),
 )
+_CASELESS = ("type", "channeltype", "status", "bad", "isbad", "whitematter", "wm", "tissue")
 _TEXT_COLUMNS = {"group": ("group", "shaft"), "region": ("region", "roi", "area")}
 
 _OTHER_TYPES = ("ecg", "eog", "emg", "stim", "misc", "resp", "audio", "ref", "gsr", "temp")
@@ -44,7 +45,7 @@ def attach_channels(recording: xr.Dataset, source: TableSource, **table_options:
     A channel with no row, or an empty cell, keeps what the recording says of it.
     ``table_options`` are ``sheet``, ``encoding`` and ``decimal``, as for `read_table`.
     """
-    table = load_table(source, expected=_NAME_KEYS, **table_options)
+    table = load_table(source, expected=_NAME_KEYS, caseless=_CASELESS, **table_options)
     channels = [str(name) for name in recording["channel"].values]
     name_column, rows = _join(table, channels)
     notes = table.notes + _mismatches(table, name_column, channels, rows)
@@ -159,7 +160,7 @@ def _flags(table: Table, column: str, meanings: Mapping[str, bool]) -> np.ndarra
 
 def _positions(table: Table, notes: list[str]) -> dict[str, tuple[list[str], Any]]:
     """x, y and z in metres, by the unit in their names or else by their size."""
-    axes = {}
+    axes: dict[str, tuple[str, str, np.ndarray]] = {}
     for column in table.names:
         axis, *unit = [word for word in words_of(column) if word != "mni"] or [""]
         if axis in ("x", "y", "z") and (not unit or "".join(unit) in _PER_METRE):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from neurodyn.core.errors import NeurodynError, check_option, counted, listing, 
 from neurodyn.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, whole_file
 from neurodyn.io.tables.delimited import Rows, split_text
 from neurodyn.io.tables.encoding import decode_text
-from neurodyn.io.tables.header import column_names, extent, find_header
+from neurodyn.io.tables.header import column_names, extent, find_header, key_of
 from neurodyn.io.tables.table import Table
 from neurodyn.io.tables.values import MISSING, NO_NUMBER, decimal_marks, is_number, typed
 from neurodyn.io.tables.workbook import split_workbook
 
-TableSource = str | PathLike[str] | pd.DataFrame
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _COMMON_NAMES = ("onset", "label", "trial", "name", "channel")
 
@@ -50,11 +50,16 @@ def load_table(
     source: TableSource,
     *,
     expected: Collection[str] = _COMMON_NAMES,
+    caseless: Collection[str] = (),
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """A file or a DataFrame as a `Table`, whose notes the caller must pass on."""
+    """A file or a DataFrame as a `Table`, whose notes the caller must pass on.
+
+    ``expected`` names help to find the header. ``caseless`` columns are the caller's to interpret,
+    so their spelling draws no remark. Both are given as `key_of` makes them.
+    """
     if isinstance(source, pd.DataFrame):
         return _from_frame(source)
     if not isinstance(source, str | PathLike):
@@ -78,7 +83,8 @@ def load_table(
     table = Table(frame, where, cells, np.array(list(body)), empty, marks, notes)
     if separator:
         notes += _short_rows(rows[header], body, where)
-    notes += [note for name in frame for note in _doubts(table, name)]
+    doubted = [name for name in frame if key_of(name) not in caseless]
+    notes += [note for name in doubted for note in _doubts(table, name)]
     notes[:] = [note.replace(where, table.name, 1) for note in notes]
     return table
 
