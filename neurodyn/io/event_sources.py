@@ -1,0 +1,107 @@
+"""Giving a Recording the events that `nd.read` was told to use."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.recording import with_events
+from neurodyn.io.fields.annotations import with_annotations
+from neurodyn.io.fields.edf import is_edf, read_annotations
+from neurodyn.io.fields.edf_header import read_header
+from neurodyn.io.fields.fif import is_fif, read_fif_events
+from neurodyn.io.limits import file_start
+from neurodyn.io.tables.events import attach_events
+from neurodyn.io.tables.header import key_of
+from neurodyn.io.tables.reading import read_table
+
+EventSource = Path | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class EventOptions:
+    """How to read a table of events."""
+
+    columns: dict[str, Any] = field(default_factory=dict)  # for attach_events, where given
+    table: dict[str, Any] = field(default_factory=dict)  # for read_table
+
+
+def with_event_source(
+    recording: xr.Dataset, source: EventSource, options: EventOptions
+) -> xr.Dataset:
+    """Replace the events with those of a table, an MNE events file or an EDF+ of annotations."""
+    if isinstance(source, Path) and (marks := _marks(source, recording)) is not None:
+        return with_annotations(recording.drop_dims("event", errors="ignore"), marks)
+    return attach_events(recording, source, **options.columns, **options.table)
+
+
+def _marks(path: Path, recording: xr.Dataset) -> pd.DataFrame | None:
+    head = file_start(path, 256)
+    from_mne = is_fif(path, head) or path.suffix == ".eve"
+    if not from_mne and not is_edf(path, head):
+        return None
+    if "signal" not in recording or "trial" in recording.dims:
+        raise NeurodynError(f"{path}: its events fit only a continuous signal. Give a table.")
+    if not from_mne:
+        return read_annotations(path, read_header(path))[1]
+    events = read_fif_events(path, recording.attrs["sfreq"])
+    return events.assign(onset=events["onset"] - recording.attrs.get("clock_offset", 0.0))
+
+
+def as_table(source: EventSource, options: EventOptions) -> pd.DataFrame:
+    """The source's rows, as they are."""
+    return source if isinstance(source, pd.DataFrame) else read_table(source, **options.table)
+
+
+def with_found_events(
+    recording: xr.Dataset, found: pd.DataFrame, source: EventSource | None, options: EventOptions
+) -> xr.Dataset:
+    """Use the events found on a channel. A table describes them, one row for each."""
+    if source is None:
+        return with_events(recording, found)
+    table = as_table(source, options).reset_index(drop=True)
+    if len(table) != len(found):
+        raise NeurodynError(
+            f"The channel gives {len(found)} events, but the table has {len(table)} rows, so they "
+            "cannot be paired. Look at nd.trigger_events or nd.photodiode_events, and give "
+            "events= one table with the onsets and the labels."
+        )
+    if clashing := set(options.columns) - {"label_column"}:
+        raise NeurodynError(
+            f"{listing(sorted(clashing))} cannot be used when the onsets come from a channel, "
+            "since the table's times are on another clock. Leave it out."
+        )
+    table = table.rename(columns=lambda c: f"table_{c}" if key_of(str(c)) in found.columns else c)
+    label = options.columns.get("label_column")
+    if label is not None and f"table_{label}" in table:
+        label = f"table_{label}"
+    recording = attach_events(
+        recording, table.join(found), onset_column="onset", label_column=label
+    )
+    # The table's own times were not moved to the recording's clock, so no trial may be cut at them.
+    return recording.assign(
+        {
+            name: recording[name].drop_attrs()
+            for name in recording.data_vars
+            if recording[name].dims == ("event",)
+        }
+    )
+
+
+def split_by_run(table: pd.DataFrame, count: int) -> list[pd.DataFrame] | None:
+    """One table per run, if a column says which run each row belongs to."""
+    column = next((name for name in table.columns if key_of(str(name)) == "run"), None)
+    if column is None:
+        return None
+    runs = table[column]
+    values = runs.dropna().unique()
+    values = sorted(values) if runs.dtype.kind in "fiu" else list(values)
+    if len(values) != count or runs.isna().any():
+        raise NeurodynError(
+            f'The events\' column "{column}" must give each row one of {count} runs, but has: '
+            f"{listing(runs.unique())}. Correct it, or give events= one table per run."
+        )
+    return [table[runs == value].reset_index(drop=True) for value in values]

@@ -1,0 +1,1 @@
+"""Readers of sampled signals: one module per family of formats, and what they share."""
