@@ -17,8 +17,8 @@ from neurodyn.preprocess.trials import Event, find_trials
 
 # 8 GB of rates. A larger request is nearly always a window in ms.
 _MOST_RATES = 2**30
-# Where the typical trial has this many spikes, one with none was probably never recorded.
-_SPIKES_NEVER_MISSED = 20
+# A silence that would usually hold this many spikes is probably time that was not recorded.
+_SPIKES_NEVER_MISSED = 30
 
 
 @dataclass(frozen=True)
@@ -231,17 +231,23 @@ def _with_silence_note(
     activity: xr.DataArray, recording: xr.Dataset, bins: _Bins, spike_clocks: np.ndarray | None
 ) -> xr.DataArray:
     """Few formats say when recording stopped, so a 0 may be time that nobody observed."""
-    doubtful = bins.starts[:, 0] > recording["spike_time"].values.max(initial=-np.inf)
-    if spike_clocks is not None and bins.clocks is not None:
-        totals = np.bincount(spike_clocks + 1, minlength=bins.clocks.max() + 2)[bins.clocks + 1]
-        if totals.any() and np.median(totals[totals > 0]) >= _SPIKES_NEVER_MISSED:
-            doubtful |= totals == 0
-    doubtful &= (activity.values == 0).all(axis=(1, 2))
+    times = pd.Series(recording["spike_time"].values, dtype=float)
+    clocks = np.zeros(times.size, int) if spike_clocks is None else spike_clocks
+    spans = times.groupby(clocks).agg(["min", "max", "size"]).drop(index=-1, errors="ignore")
+    duration = (spans["max"] - spans["min"]).sum()
+    usual_rate = (spans["size"] - 1).sum() / duration if duration else 0.0
+    own_clocks = np.zeros(len(bins.events), int) if bins.clocks is None else bins.clocks
+    last_spikes = spans["max"].reindex(own_clocks).to_numpy()
+    observed = ~np.isnan(activity.values).all(axis=1)
+    ends = np.where(observed, bins.stops, -np.inf).max(axis=1)
+    silences = np.maximum(ends - np.fmax(last_spikes, bins.starts[:, 0]), 0)
+    doubtful = silences * usual_rate >= _SPIKES_NEVER_MISSED
+    doubtful |= (silences > 0) & (bins.starts[:, 0] > times.max())
     if not doubtful.any():
         return activity
     return with_note(
         activity,
-        f"No unit fires during or after {counted(doubtful.sum(), 'trial')} "
-        f"({listing(activity['trial'].values[doubtful], 6)}), whose rates are 0. Check that the "
-        "recording covers them, and that events and spikes share a clock and a unit.",
+        f"In {counted(doubtful.sum(), 'trial')} ({listing(activity['trial'].values[doubtful], 6)}) "
+        "the window runs on after the last spike of every unit, and rates there are 0. Check that "
+        "the recording covers it, and that events and spikes share a clock and a unit.",
     )

@@ -66,6 +66,7 @@ def test_rates_equal_a_plain_loop_in_whole_milliseconds(seed, width, step, own_c
     gaps = pd.DataFrame({"start": origin + rng.integers(0, 400, 4), "channel": ["", "", "a", "c"]})
     gaps = gaps.assign(stop=gaps["start"] + rng.integers(1, 30, 4), trial=[NAN, 5, 7, NAN])
 
+    spans = list(gaps.itertuples())
     starts = range(-30, 70 - width + 1, step)
     expected = np.zeros((5, 4, len(starts)))
     for row, unit, column in np.ndindex(expected.shape):
@@ -77,7 +78,7 @@ def test_rates_equal_a_plain_loop_in_whole_milliseconds(seed, width, step, own_c
             and gap.stop > start
             and gap.channel in ("", "abcd"[unit])
             and (not own_clocks or np.isnan(gap.trial) or gap.trial == numbers[row])
-            for gap in gaps.itertuples()
+            for gap in spans
         )
         expected[row, unit, column] = NAN if unobserved else count * 1000 / width
 
@@ -147,11 +148,16 @@ def test_the_activity_keeps_what_is_known_of_its_units():
 
 
 def test_trials_that_the_recording_may_not_cover_are_pointed_out():
-    with pytest.warns(NeurodynWarning, match=r"No unit fires during or after 1 trial \(1\)"):
+    with pytest.warns(NeurodynWarning, match=r"1 trial \(1\) the window runs on"):
         firing_rate(from_spikes({"a": [1.5]}, at(1, 5)), "onset", (0, 1), width=1, step=1)
     recording = in_trials(np.linspace(0, 1, 50), [3] * 50, at(0, 0, trial=[3, 4]))
     with pytest.warns(NeurodynWarning, match=r"1 trial \(4\)"):
         firing_rate(recording, "onset", (0, 1), width=1, step=1)
+    with pytest.warns(NeurodynWarning, match=r"2 trials \(3, 4\)"):
+        firing_rate(recording, "onset", (0, 2), width=1, step=1)
+    ended = with_span(recording, 0, [1, 0], trials=[3, 4])
+    with pytest.warns(NeurodynWarning, match="not observed"):
+        assert len(firing_rate(ended, "onset", (0, 2), width=1, step=1).notes) == 1
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from neurodyn.core.recording import as_text
-from neurodyn.io.nwb.hdf import member, values
+from neurodyn.io.nwb.hdf import attribute, member, values
 from neurodyn.io.spikes.damage import damaged
 from neurodyn.io.spikes.units import set_aside
 
@@ -28,7 +28,7 @@ def plain_columns(table: Any, skip: tuple[str, ...] = ()) -> tuple[pd.DataFrame,
     """The columns that give each row one value, indexed by id; and the names of the others."""
     ids = values(member(table, "id"))
     columns, others = {}, []
-    for name in map(as_text, np.ravel(table.attrs.get("colnames", []))):
+    for name in _column_names(table):
         if name in skip:
             continue
         column = _plain_column(table, name)
@@ -39,6 +39,18 @@ def plain_columns(table: Any, skip: tuple[str, ...] = ()) -> tuple[pd.DataFrame,
         else:
             raise damaged(f"{table.name}/{name} has {len(column)} of {len(ids)} rows")
     return pd.DataFrame(columns, index=ids), others
+
+
+def _column_names(table: Any) -> list[str]:
+    """The listed columns, and then any that the writer stored but forgot to list."""
+    listed = [as_text(name) for name in np.ravel(table.attrs.get("colnames", []))]
+    return listed + [
+        name
+        for name, node in table.items()
+        if name not in (*listed, "id")
+        and getattr(node, "shape", None) == table["id"].shape
+        and attribute(node, "neurodata_type") == "VectorData"
+    ]
 
 
 def _plain_column(table: Any, name: str) -> Any:

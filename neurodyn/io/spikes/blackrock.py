@@ -24,7 +24,7 @@ from neurodyn.io.spikes.damage import (
     header_bytes,
     reading,
 )
-from neurodyn.io.spikes.units import electrode_units
+from neurodyn.io.spikes.units import electrode_units, header_text
 
 # Major version, bytes in all headers, bytes per packet, ticks per second, extended headers.
 _FILE_HEADER = struct.Struct("<8xB3xIII308xI")
@@ -43,7 +43,7 @@ def _packets(path: Path) -> tuple[np.ndarray, float, dict[int, str]]:
     if offset != _FILE_HEADER.size + count * _EXTENDED_HEADER.size or not clock + 8 <= size <= 4096:
         raise damaged("the sizes in its header do not add up")
     extended = _EXTENDED_HEADER.iter_unpack(header_bytes(path, offset)[_FILE_HEADER.size :])
-    labels = {number: _text(text) for kind, number, text in extended if kind == b"NEUEVLBL"}
+    labels = {number: header_text(text) for kind, number, text in extended if kind == b"NEUEVLBL"}
     fields = {
         "tick": (f"<u{clock}", 0),
         "id": ("<u2", clock),
@@ -54,15 +54,13 @@ def _packets(path: Path) -> tuple[np.ndarray, float, dict[int, str]]:
     return fixed_records(path, offset, size, fields), clock_rate(rate), labels
 
 
-def _text(raw: bytes, encoding: str = "latin-1") -> str:
-    return raw.decode(encoding, "replace").partition("\0")[0].strip()
-
-
 def _events(packets: np.ndarray, ids: np.ndarray, times: np.ndarray) -> pd.DataFrame:
     inputs = np.flatnonzero((ids == _DIGITAL) & (packets["code"] & _CHANGED > 0))
     comments = np.flatnonzero(ids == _COMMENT)
     texts = [
-        _text(packet["comment"].tobytes(), "utf-16-le" if packet["code"] == _UTF_16 else "latin-1")
+        header_text(
+            packet["comment"].tobytes(), "utf-16-le" if packet["code"] == _UTF_16 else "latin-1"
+        )
         for packet in packets[comments]
     ]
     ports = np.where(packets["code"][inputs] & _SERIAL, "serial", "digital")

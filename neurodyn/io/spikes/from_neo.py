@@ -216,4 +216,5 @@ def _block_events(segments: list[Any], starts: np.ndarray, own_clocks: bool) -> 
         return _in_order(tables)
     openings = pd.DataFrame({"onset": starts, "label": "segment", "trial": range(len(starts))})
     events = _in_order([openings, *tables]).sort_values("trial", kind="stable", ignore_index=True)
-    return events.join(_annotations(segments), on="trial", rsuffix="_of_segment")
+    labels = set_aside(_annotations(segments), *events.columns)
+    return events.join(labels, on="trial")

@@ -18,7 +18,7 @@ from neurodyn.io.format import Format, ReadOptions
 from neurodyn.io.spikes.building import from_trains, with_span
 from neurodyn.io.spikes.damage import damaged, fixed_records, header_bytes, reading
 from neurodyn.io.spikes.pauses import logged_pauses, with_gaps
-from neurodyn.io.spikes.units import electrode_units
+from neurodyn.io.spikes.units import electrode_units, header_text
 
 _HEADER, _SIGNATURE = 16384, b"######## Neuralynx"
 _SPIKE_BYTES = {".nse": 112, ".nst": 176, ".ntt": 304}
@@ -56,7 +56,7 @@ def _records(path: Path, size: int, fields: dict[str, tuple[str, int]]) -> np.nd
 def _events(folder: Path) -> pd.DataFrame:
     parts = [_records(path, _EVENT_BYTES, _EVENT) for path in _files(folder, ".nev")]
     rows = [
-        (int(tick), text.partition(b"\0")[0].decode("latin-1").strip(), int(ttl))
+        (int(tick), header_text(text), int(ttl))
         for records in parts
         for tick, ttl, text in records.tolist()
     ]

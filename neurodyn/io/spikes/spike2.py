@@ -24,7 +24,9 @@ _MOST_BLOCKS = 2**15 - 1
 
 def _channel_kinds(path: Path) -> list[int]:
     """Each channel's kind, having checked that the file holds all of its blocks."""
-    version, count = struct.unpack_from("<h28xH", header_bytes(path, _FILE_HEADER))
+    version, tick, count = struct.unpack_from("<h18xh8xH", header_bytes(path, _FILE_HEADER))
+    if tick <= 0:
+        raise damaged("its clock has no rate")
     headers = header_bytes(path, _FILE_HEADER + count * _CHANNEL.size)[_FILE_HEADER:]
     stride = 512 if version == 9 else 1
     kinds, visited = [], set()

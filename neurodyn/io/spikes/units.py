@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 
 
+def header_text(raw: bytes, encoding: str = "latin-1") -> str:
+    """A field of fixed width, up to its first NUL."""
+    return raw.decode(encoding, "replace").partition("\0")[0].strip()
+
+
 def distinct_names(names: Iterable[str]) -> list[str]:
     """Number the names that repeat."""
     names = list(names)
