@@ -171,11 +171,15 @@ def _counts(recording: xr.Dataset, bins: _Bins, spike_clocks: np.ndarray | None)
     order = np.argsort(positions.astype(np.int16) if n_units < 2**15 else positions, kind="stable")
     bounds = np.searchsorted(positions[order], np.arange(n_units + 1))
     spikes = _keys(recording["spike_time"].values.astype(float), spike_clocks)[order]
-    starts, stops = bins.keys(bins.starts - bins.slack), bins.keys(bins.stops - bins.slack)
+    # All units share the edges, so spikes are looked up among those and not the other way round.
+    keys = bins.keys(np.stack([bins.starts, bins.stops]) - bins.slack)
+    edges, ranks = np.unique(keys, return_inverse=True)
+    starts, stops = ranks.reshape(keys.shape)
     counts = np.empty((len(starts), n_units, starts.shape[1]))
     for unit in range(n_units):
-        train = np.sort(spikes[bounds[unit] : bounds[unit + 1]])
-        counts[:, unit] = np.searchsorted(train, stops) - np.searchsorted(train, starts)
+        places = np.searchsorted(edges, np.sort(spikes[bounds[unit] : bounds[unit + 1]]), "right")
+        earlier = np.bincount(places, minlength=edges.size).cumsum()
+        counts[:, unit] = earlier[stops] - earlier[starts]
     return counts
 
 
