@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import fft, signal
+
+import neurodyn as nd
+from neurodyn.core import lazy
+from neurodyn.preprocess import responses
+
+
+def scipy_power(values, band, sfreq, order=4):
+    sections = signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
+    return np.abs(signal.hilbert(signal.sosfiltfilt(sections, values))) ** 2
+
+
+def coloured_noise(rng, *shape):
+    return signal.lfilter([1], [1, -0.97], rng.standard_normal(shape))
+
+
+@pytest.mark.parametrize("name", nd.BANDS)
+def test_every_step_is_within_one_percent_of_scipy(name, rng):
+    values = coloured_noise(rng, 2, 200_000)
+    # Faded ends keep scipy's own wrap-around out of the comparison.
+    values *= signal.windows.tukey(200_000, 0.05)
+    power = nd.band_power(nd.from_array(values, sfreq=1000), [name])["signal"].values[:, 0]
+    expected = scipy_power(values, nd.BANDS[name], 1000, 3 if name == "delta" else 4)
+    expected = expected.reshape(2, -1, 10).mean(axis=2)
+    np.testing.assert_allclose(power[:, 1500:-1500], expected[:, 1500:-1500], rtol=0.01)
+
+
+def test_steps_that_are_no_whole_number_of_samples_average_their_own_samples(rng):
+    values = coloured_noise(rng, 3, 2, 2000) * signal.windows.tukey(2000, 0.2)
+    activity = nd.from_array(values, sfreq=250, tmin=-0.498, choice=[1, 2, 1])
+    power = nd.band_power(activity, {"gamma": (30, 70)})
+    assert power.dims == ("trial", "channel", "band", "time")
+    assert power["choice"].values.tolist() == [1, 2, 1]
+    expected, times = scipy_power(values, (30, 70), 250), activity["time"].values
+    for centre in power["time"].values[200:260]:
+        inside = (times >= centre - 0.005 - 1e-9) & (times < centre + 0.005 - 1e-9)
+        np.testing.assert_allclose(
+            power.sel(time=centre, band="gamma"), expected[..., inside].mean(axis=2), rtol=0.01
+        )
+
+
+def test_a_sine_of_awkward_length_has_power_four_and_only_fast_transforms(monkeypatch):
+    lengths, gain = set(), responses._gain
+    monkeypatch.setattr(responses, "_gain", lambda sos, n: lengths.add(n) or gain(sos, n))
+    sine = 2 * np.sin(2 * np.pi * 100 * np.arange(1_000_003) / 1000)
+    power = nd.band_power(nd.from_array([sine], sfreq=1000), {"gamma": (70, 200)})
+    assert power.sizes["time"] == 100_000
+    np.testing.assert_allclose(power["signal"].values[0, 0, 100:-100], 4, rtol=0.002)
+    assert lengths
+    assert all(length == fft.next_fast_len(length, real=True) for length in lengths)
+
+
+@pytest.mark.parametrize("upsampled", [False, True])
+def test_a_band_beyond_the_original_nyquist_limit_is_refused(upsampled, rng):
+    recording = nd.from_array(rng.standard_normal((1, 2560)), sfreq=256)
+    recording = nd.resample(recording, 1000) if upsampled else recording
+    with pytest.raises(nd.NeurodynError, match=r"128 Hz.*\(70, 122\)") as error:
+        nd.band_power(recording, {"high": (70, 200)})
+    assert "Nyquist" in str(error.value)
+    assert np.isfinite(nd.band_power(recording, {"high": (70, 122)})["signal"]).all()
+
+
+def test_small_blocks_give_the_same_power(rng, monkeypatch):
+    recording = nd.from_array(coloured_noise(rng, 3, 60_000) + 1e3, sfreq=500)
+    whole = nd.band_power(recording, ["theta", "high_gamma"], step=0.013)
+    monkeypatch.setattr(lazy, "BLOCK_VALUES", 3000)
+    in_blocks = nd.band_power(recording, ["theta", "high_gamma"], step=0.013)
+    xr.testing.assert_allclose(in_blocks, whole, rtol=1e-5, atol=0)
+
+
+def test_a_shorter_trial_is_filtered_as_if_alone(rng):
+    values = rng.standard_normal((2, 2, 600))
+    values[1, :, 400:] = np.nan
+    together = nd.band_power(nd.from_array(values, sfreq=500), ["low_gamma"])
+    alone = nd.band_power(nd.from_array(values[1:, :, :400], sfreq=500), ["low_gamma"])
+    np.testing.assert_allclose(together[1, ..., :80], alone[0])
+    assert np.isnan(together[1, ..., 80:]).all()
+
+
+def test_a_missing_sample_spoils_only_its_own_step(rng):
+    values = rng.standard_normal((2, 3000))
+    values[0, 1234] = np.nan
+    power = nd.band_power(nd.from_array(values, sfreq=1000), ["beta"])["signal"].values
+    assert np.argwhere(np.isnan(power)).tolist() == [[0, 0, 123]]
+
+
+def test_beyond_the_stated_edge_a_short_trial_matches_the_long_recording(rng):
+    values = rng.standard_normal((200, 1, 4000))
+    long = nd.band_power(nd.from_array(values, sfreq=1000, tmin=-1), ["alpha"])
+    short = nd.band_power(nd.from_array(values[..., 1000:3000], sfreq=1000), ["alpha"])
+    error = abs(short - long.sel(time=short["time"])).mean(("trial", "channel", "band"))
+    error, edge = error / long.mean(), short.attrs["edge_seconds"]["alpha"]
+    assert error.sel(time=slice(edge, 2 - edge)).max() < 0.12
+    assert error[0] > 0.5
+
+
+def test_log_power_of_a_flat_channel_is_missing_and_named(rng):
+    values = np.stack([rng.standard_normal(2000), np.full(2000, 0.3)])
+    recording = nd.from_array(values, sfreq=500, channels=["live", "dead"])
+    with pytest.warns(nd.NeurodynWarning, match="dead"):
+        logged = nd.band_power(recording, ["beta"], log=True)["signal"]
+    np.testing.assert_allclose(logged[0], np.log(nd.band_power(recording, ["beta"])["signal"][0]))
+    assert np.isnan(logged[1]).all()
+
+
+@pytest.mark.parametrize(
+    ("bands", "options", "message"),
+    [
+        ({"x": (70, 30)}, {}, "low < high"),
+        ((30, 70), {}, "must name each band"),
+        (["gama"], {}, "Did you mean"),
+        (["beta"], {"step": 10}, "in seconds"),
+        (["beta"], {"step": 0.0001}, "shorter than a sample"),
+    ],
+)
+def test_bad_settings_are_explained(bands, options, message):
+    with pytest.raises(nd.NeurodynError, match=message):
+        nd.band_power(nd.from_array(np.ones((1, 1000)), sfreq=500), bands, **options)
