@@ -1,0 +1,100 @@
+"""Fitting an LDS to features as they come: of any scale, constant or duplicated."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from neurodyn.core.errors import NeurodynError
+from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.latent.em import run_em
+from neurodyn.latent.observations import Observations
+from neurodyn.latent.reducer import standard_signs
+from neurodyn.latent.system import System
+
+# A latent that the features hardly show is not shrunk below this share of the first.
+_LEAST_LATENT_SCALE = 1e-4
+
+
+class FittedSystem(NamedTuple):
+    system: System
+    log_likelihoods: np.ndarray
+    converged: bool
+    ignored: dict[int, int | None]  # for each ignored feature, the one it copies, if any
+
+
+def fit_system(
+    values: np.ndarray, lengths: np.ndarray, n_latents: int, *, n_iter: int, tol: float, full: bool
+) -> FittedSystem:
+    """Fit ``(trial, feature, time)`` values. A constant or a copy is modelled as noise alone.
+
+    Left in, either would draw a latent to itself, since no noise is infinitely likely.
+    """
+    if lengths.max() < 2:
+        raise NeurodynError("An LDS needs trials of two time steps or more. Widen the window.")
+    mean, deviation = (np.nan_to_num(a.ravel()) for a in mean_and_deviation(values, (0, 2)))
+    varies = deviation > 0
+    if not varies.any():
+        raise NeurodynError("Every feature is constant, so there are no dynamics to fit.")
+    scale = np.where(varies, deviation, 1)
+    standard = (values - mean[:, None]) / scale[:, None]
+    data = Observations(standard, lengths)
+    counts = data.counts
+    ignored = dict.fromkeys(np.flatnonzero(~varies).tolist()) | _copies(data.scatter)
+    used = np.setdiff1d(np.arange(len(scale)), list(ignored))
+    if ignored:
+        data = Observations(standard[:, used], lengths)
+    fit = run_em(data, n_latents, n_iter=n_iter, tol=tol, full=full)
+
+    emissions, offset = np.zeros((len(scale), n_latents)), np.zeros(len(scale))
+    noise = np.eye(len(scale)) if full else np.ones(len(scale))
+    emissions[used], offset[used] = fit.system.emissions, fit.system.offset
+    noise[np.ix_(used, used) if full else used] = fit.system.emission_noise
+    system = replace(
+        fit.system,
+        emissions=emissions * scale[:, None],
+        offset=offset * scale + mean,
+        emission_noise=noise * (np.outer(scale, scale) if full else scale**2),
+    )
+    # The trace is of all features in their own units, as the fitted model scores them.
+    as_noise = counts[list(ignored)] @ (np.log(2 * np.pi) + varies[list(ignored)]) / 2
+    trace = fit.log_likelihoods - counts @ np.log(scale) - as_noise
+    return FittedSystem(
+        _in_standard_basis(system, fit.latent_covariance), trace, fit.converged, ignored
+    )
+
+
+def _copies(scatter: np.ndarray) -> dict[int, int]:
+    """Features that equal an earlier one but for gain, sign and offset."""
+    norms = np.sqrt(np.diag(scatter))
+    same = np.tril(np.abs(scatter) > (1 - 1e-10) * np.outer(norms, norms), -1)
+    return {int(copy): int(same[copy].argmax()) for copy in np.flatnonzero(same.any(axis=1))}
+
+
+def _in_standard_basis(system: System, latent_covariance: np.ndarray) -> System:
+    """The same model, with orthonormal emissions and uncorrelated latents of falling variance.
+
+    The likelihood leaves the latents' basis open. In this one, a distance between latents is
+    the distance between the denoised features that they stand for, as it is with PCA.
+    """
+    whitening = np.linalg.cholesky(latent_covariance)
+    loadings = system.emissions @ whitening
+    variances, rotation = np.linalg.eigh(loadings.T @ loadings)
+    variances, rotation = variances[::-1], rotation[:, ::-1]
+    scales = np.sqrt(np.maximum(variances, _LEAST_LATENT_SCALE**2 * variances[0]))
+    scales *= standard_signs(loadings @ rotation / scales)
+    to_old = whitening @ rotation / scales
+    to_new = scales[:, None] * rotation.T @ np.linalg.inv(whitening)
+
+    def covariance_in_new(covariance: np.ndarray) -> np.ndarray:
+        moved = to_new @ covariance @ to_new.T
+        return (moved + moved.T) / 2
+
+    return replace(
+        system,
+        dynamics=to_new @ system.dynamics @ to_old,
+        dynamics_noise=covariance_in_new(system.dynamics_noise),
+        emissions=system.emissions @ to_old,
+        initial_mean=to_new @ system.initial_mean,
+        initial_covariance=covariance_in_new(system.initial_covariance),
+    )
