@@ -59,9 +59,12 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
 
 def _keep_backslashes(token: re.Match[str]) -> str:
     text = token["text"]
-    if text is None or "\\" not in _MEANT_ESCAPE.sub("", text) or text in (r"\t", r"\n"):
+    # In "C:\data\" the last backslash seems to escape the closing quote.
+    unclosed = text is not None and token[0] == f'"{text}' and '\\"' in text
+    if text is None or text in (r"\t", r"\n"):
         return token[0]
-    return token[0].replace("\\", "\\\\")
+    is_path = unclosed or "\\" in _MEANT_ESCAPE.sub("", text)
+    return token[0].replace("\\", "\\\\") if is_path else token[0]
 
 
 def _is_deeper(value: Any, levels: int) -> bool:

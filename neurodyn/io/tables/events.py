@@ -48,9 +48,7 @@ def attach_events(
         ``sheet``, ``encoding`` and ``decimal``, as for `read_table`.
     """
     unit = check_time_unit(time_unit)
-    expected = {
-        key_of(name) for name in (onset_column or "onset", label_column or "label", "trial")
-    }
+    expected = {key_of(name) for name in (onset_column or "onset", label_column or "label")}
     table = load_table(source, expected=expected, **table_options)
     named = [time_columns] if isinstance(time_columns, str) else time_columns
     timed = [table.require(name) for name in named]

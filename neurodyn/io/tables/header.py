@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from itertools import islice
+from statistics import median_high
 
 from neurodyn.core.errors import NeurodynError
 from neurodyn.io.tables.delimited import Rows
@@ -38,19 +39,23 @@ def find_header(rows: Rows, where: str, expected: Collection[str]) -> int:
     if not sample:
         raise NeurodynError(f"{where}: the file is empty. Check that it was saved in full.")
     lines = list(sample)
-    lower = [sample[line] for line in lines[len(lines) // 2 :]]
-    width = sorted(map(_filled, lower))[len(lower) // 2]
+    filled = [_filled(cells) for cells in sample.values()]
+    # The last rows count too, as a long block of titles can outnumber the others.
+    width = max(median_high(filled[len(filled) // 2 :]), median_high(filled[-3:]))
     first_data = next((n for n in lines if _is_data(sample[n], width)), None)
     above = [n for n in lines if first_data is None or n < first_data]
+    # An index column has no name, so a header may be one short.
+    spanning = [n for n in above if _filled(sample[n]) >= width - (not sample[n][0])]
+    if first_data is not None and not spanning and _has_name(sample[first_data], expected):
+        return first_data  # a header in which some names are numbers
     if not above:
-        if _has_name(sample[lines[0]], expected) or _numbers(sample[lines[0]]) * 2 < width:
+        if _numbers(sample[lines[0]]) * 2 < width:
             return lines[0]
         raise NeurodynError(
             f"{where}: line {lines[0]} holds numbers where the columns' names should be. "
             "Add a header row, such as: onset,label"
         )
-    # An index column has no name, so a header may be one short.
-    wide = [n for n in above if _filled(sample[n]) >= width - (not sample[n][0])] or above[-1:]
+    wide = spanning or above[-1:]
     wide = [n for n in wide if not sample[n][0].startswith("# ")] or wide[-1:]
     if named := [n for n in wide if _has_name(sample[n], expected)]:
         return named[0]

@@ -1,5 +1,6 @@
 """Reading a CSV, TSV, text or xlsx table."""
 
+import re
 from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
@@ -19,7 +20,10 @@ from neurodyn.io.tables.workbook import split_workbook
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
-_COMMON_NAMES = ("onset", "label", "trial", "name", "channel")
+_UNIT = re.compile(
+    r"\[.+\]|\(.+\)|[mµu]?(s|sec|m|V)|cm|Hz|(milli)?seconds|samples|%", re.IGNORECASE
+)
+_COMMON_NAMES = ("onset", "label", "name", "channel")
 
 
 def read_table(
@@ -73,6 +77,7 @@ def load_table(
     header = find_header(rows, where, expected)
     body = {line: cells for line, cells in rows.items() if line > header and any(cells)}
     cells = _as_columns(rows[header], body, where, separator)
+    _refuse_units_row(cells, min(body), where)
     distinct = {name: cells[name].unique() for name in cells}
     marks = (
         dict.fromkeys(distinct, decimal) if decimal else decimal_marks(distinct, separator, where)
@@ -95,9 +100,6 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if frame.columns.empty:
         raise NeurodynError("The table has no columns. Check that it is the right DataFrame.")
     frame = frame.set_axis(column_names([str(name) for name in frame], "The table"), axis=1)
-    for name in frame:
-        if frame[name].dtype.kind == "m":
-            frame[name] = frame[name].dt.total_seconds()
     return Table(frame, "The table")
 
 
@@ -145,6 +147,17 @@ def _as_columns(header: list[str], body: Rows, where: str, separator: str) -> pd
     frame = pd.DataFrame(rows, dtype=object)
     kept = [index for index in range(width) if header[index] or (frame[index] != "").any()]
     return frame[kept].set_axis(column_names([header[index] for index in kept], where), axis=1)
+
+
+def _refuse_units_row(cells: pd.DataFrame, line: int, where: str) -> None:
+    """Taken for data, a row of units would shift the labels; ignored, it could hide "ms"."""
+    units = {name: cell for name, cell in cells.iloc[0].items() if cell not in ("", "-", "[-]")}
+    over_numbers = (is_number(cell) for name in units for cell in cells[name][1:2])
+    if all(map(_UNIT.fullmatch, units.values())) and any(over_numbers):
+        raise NeurodynError(
+            f"{where}: line {line} holds units ({listing(units.values())}), not values. Remove "
+            'it, and end the names of columns with their units, as in "onset_ms".'
+        )
 
 
 def _short_rows(header: list[str], body: Rows, where: str) -> list[str]:

@@ -68,6 +68,7 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """A column that must hold finite numbers, with NaN where there is no value."""
         column = self.frame[name]
+        column = column.dt.total_seconds() if column.dtype.kind == "m" else column
         if column.dtype.kind in "fiu":
             values = column.to_numpy(dtype=float, na_value=np.nan)
             wrong = np.isinf(values)

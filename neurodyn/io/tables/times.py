@@ -44,7 +44,9 @@ def find_onset(table: Table, *, required: bool) -> str | None:
 
 
 def seconds_in(table: Table, name: str, unit: str | None, sfreq: float | None) -> np.ndarray:
-    """A column in seconds. A unit in its name goes before ``unit``."""
+    """A column in seconds. A unit in its name or its type goes before ``unit``."""
+    if table.frame[name].dtype.kind == "m":
+        return table.numbers(name)
     return to_seconds(table.numbers(name), split_unit(name)[1] or unit or "s", sfreq, table.where)
 
 
@@ -62,7 +64,7 @@ def event_times(
     times = {name: seconds_in(table, name, unit or stated, sfreq) for name in named}
     for name in table.names:
         words, own_unit = split_unit(name)
-        numeric = table.frame[name].dtype.kind in "fiu"
+        numeric = table.frame[name].dtype.kind in "fium"
         if name in times or not numeric or (own_unit == "samples" and sfreq is None):
             continue
         if onset and _sounds_like_time(words):
@@ -71,7 +73,7 @@ def event_times(
                 times[name] = seconds
     further = [name for name in times if name != onset]
     duration = table.find(["duration"])
-    if unit and duration and duration not in times:
+    if duration and duration not in times and (unit or table.frame[duration].dtype.kind == "m"):
         times[duration] = seconds_in(table, duration, unit, sfreq)
     return times, further
 
