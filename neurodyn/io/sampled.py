@@ -9,6 +9,8 @@ VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
 
 def rate_of_times(times: np.ndarray, sfreq: float | None, where: str) -> float:
     """The rate of evenly spaced times in seconds, which must agree with any stated one."""
+    if not np.isfinite(times).all():
+        raise NeurodynError(f"{where}: some times are missing or infinite. Give each sample one.")
     if times.size < 2:
         if sfreq is None:
             raise NeurodynError(f"{where}: one time step has no rate of its own. Give sfreq.")

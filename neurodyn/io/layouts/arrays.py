@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,14 +97,16 @@ def _precision(*dtypes: np.dtype) -> type:
 
 
 def _lazy(array: Any, time_first: bool, scale: float) -> xr.Variable:
-    dtype = _precision(array.dtype)
+    shape = array.shape[::-1] if time_first else array.shape
+    return lazy_signal(partial(_block, array, time_first, scale), shape, _precision(array.dtype))
 
-    def read(channels: np.ndarray, start: int, stop: int) -> np.ndarray:
-        rows, span = slice(channels.min(), channels.max() + 1), slice(start, stop)
-        block = array[span, rows].T if time_first else array[rows, span]
-        return block[channels - rows.start].astype(dtype) * dtype(scale)
 
-    return lazy_signal(read, array.shape[::-1] if time_first else array.shape, dtype)
+def _block(
+    array: Any, time_first: bool, scale: float, channels: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    rows, span = slice(channels.min(), channels.max() + 1), slice(start, stop)
+    block = array[span, rows].T if time_first else array[rows, span]
+    return block[channels - rows.start].astype(_precision(array.dtype)) * scale
 
 
 def signal_timing(file: DataFile, signal: Signal, n_times: int) -> tuple[float, float]:

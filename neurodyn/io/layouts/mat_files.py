@@ -10,6 +10,8 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +30,33 @@ _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
-_NUMERIC = range(6, 16)
+_NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
 _COMPLEX = 0x800
 _NAME_BYTES = 4096  # a variable's flags, shape and name lie well within its first bytes
+
+
+@dataclass
+class _Matrix:
+    """A variable of numbers, whose shape can be shown without unpacking it."""
+
+    file: "_MatFile"
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return self.file.read(self.name)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        return self._values[key]
 
 
 class _MatFile:
     def __init__(self, path: Path) -> None:
         self.path, self.items = path, 0
         self.places: dict[str, tuple[int, int]] = {}
+        self.matrices: dict[str, _Matrix] = {}
         with path.open("rb") as stream:
             self.header = stream.read(_HEADER_BYTES)
             self.order = {b"IM": "<", b"MI": ">"}[self.header[126:]]
@@ -45,8 +65,11 @@ class _MatFile:
                 if start + size > path.stat().st_size:
                     raise ValueError("a variable promises more than the file holds")
                 opening = self._unpacked(tag + stream.read(min(size - 8, _NAME_BYTES)), _NAME_BYTES)
-                if name := self._name(opening):
+                name, flags, shape = self._outline(opening)
+                if name:
                     self.places[name] = start, size
+                if dtype := None if flags & _COMPLEX else _NUMERIC.get(flags & 0xFF):
+                    self.matrices[name] = _Matrix(self, name, shape, np.dtype(dtype))
                 stream.seek(start + size)
 
     def read(self, name: str) -> Any:
@@ -88,11 +111,12 @@ class _MatFile:
             yield kind & 0xFFFF, raw[start : start + size]
             at = start + 4 if small else start + size + -size % 8
 
-    def _name(self, opening: bytes) -> str:
+    def _outline(self, opening: bytes) -> tuple[str, int, tuple[int, ...]]:
+        """A variable's name, flags and shape."""
         parts = (part for _, part in self._elements(memoryview(opening)[8:]))
-        if self._integers(next(parts))[0] & 0xFF != _OPAQUE:
-            next(parts)  # its shape
-        return bytes(next(parts)).decode("latin-1")
+        flags, _ = self._integers(next(parts))
+        shape = () if flags & 0xFF == _OPAQUE else self._integers(next(parts))
+        return bytes(next(parts)).decode("latin-1"), flags, shape
 
     def _check(self, body: memoryview, depth: int) -> int:
         """Check that an array holds what it promises, and return its class."""
@@ -102,7 +126,7 @@ class _MatFile:
         if self.items > MAX_ITEMS:
             raise too_many(self.path)
         if not len(body):
-            return _NUMERIC[0]
+            return min(_NUMERIC)  # an empty matrix
         parts = list(self._elements(body))
         flags, _ = self._integers(parts[0][1])
         kind = flags & 0xFF
@@ -136,19 +160,20 @@ class _MatFile:
 def open_mat(path: Path) -> Struct:
     """The file's variables."""
     file = _MatFile(path)
-    return Struct(file.places, file.read)
+    return Struct(file.places, lambda name: file.matrices.get(name) or file.read(name))
 
 
 def _as_node(value: Any) -> Any:
-    if value is None or hasattr(value, "toarray"):
-        if value is not None:
-            value = value.tocsc()
-            value.check_format(full_check=True)
-        return value
+    if value is None:
+        return None
+    if hasattr(value, "toarray"):
+        matrix = value.tocsc()
+        matrix.check_format(full_check=True)
+        return matrix
     if type(value) is not np.ndarray:
         return MATLAB_OBJECT
     if names := value.dtype.names:
-        structs = [Struct(names, lambda name, r=r: _as_node(r[name])) for r in value.flat]  # type: ignore[misc]
+        structs = [{name: _as_node(record[name]) for name in names} for record in value.flat]
         return structs[0] if len(structs) == 1 else cells_of(structs, value.shape)
     if value.dtype == object:
         return cells_of(map(_as_node, value.flat), value.shape)

@@ -159,9 +159,7 @@ def _with_events(
     else:
         return recording
     frame = events.frame.assign(**{n: events.frame[n] - origin for n in ["onset", *events.times]})
-    notes = check_onsets(
-        recording, Table(frame, str(file.path)), "onset", frame["onset"].to_numpy()
-    )
+    notes = check_onsets(recording, Table(frame, file.where), "onset", frame["onset"].to_numpy())
     return _noted(with_events(recording, frame, events.times), events.notes + notes)
 
 

@@ -18,7 +18,7 @@ from neurodyn.core.recording import (
 )
 from neurodyn.core.validation import validate
 from neurodyn.io.format import Format, ReadOptions
-from neurodyn.io.hdf5 import HDF5_MAGIC, check_dataset, damage_reported
+from neurodyn.io.hdf5 import HDF5_MAGIC, check_dataset, check_unchanged, damage_reported, file_stamp
 from neurodyn.io.limits import MAX_ARRAY_BYTES, check_size, file_start
 from neurodyn.io.netcdf.loading import is_stored, read_stored
 from neurodyn.io.sampled import VOLTS, rate_of_times
@@ -174,23 +174,34 @@ def _timing(
     return rate_of_times(seconds, sfreq, str(path)), float(seconds[0])
 
 
+class _Samples:
+    """A signal's values in the standard order of axes, read when they are asked for."""
+
+    def __init__(
+        self, variable: xr.Variable, dims: dict[str, Any], scale: float, path: Path
+    ) -> None:
+        self.variable, self.scale = variable, scale
+        self.path, self.stamp = path.resolve(), file_stamp(path)
+        self.order = [dims[dim] for dim in _DIMENSIONS if dim in dims]
+        self.dtype: Any = np.float32 if variable.dtype.str[1:] == "f4" else np.float64
+
+    def span(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        check_unchanged(self.path, self.stamp)
+        with damage_reported(self.path, "netCDF file"):
+            part = self.variable.isel({self.order[-1]: slice(start, stop)}).compute()
+        return part.transpose(*self.order).values.astype(self.dtype) * self.scale
+
+    def block(self, channels: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return self.span(start, stop)[channels]
+
+
 def _values(variable: xr.Variable, dims: dict[str, Any], scale: float, path: Path) -> Any:
-    order = [dims[dim] for dim in _DIMENSIONS if dim in dims]
-    dtype: Any = np.float32 if variable.dtype.str[1:] == "f4" else np.float64
-
-    def scaled(part: xr.Variable) -> np.ndarray:
-        with damage_reported(path, "netCDF file"):
-            return part.compute().transpose(*order).values.astype(dtype) * dtype(scale)
-
+    samples = _Samples(variable, dims, scale, path)
     if "trial" in dims:
         check_size(str(path), variable.nbytes, MAX_ARRAY_BYTES, "Split its trials between files.")
-        return scaled(variable)
-
-    def read(channels: np.ndarray, start: int, stop: int) -> np.ndarray:
-        return scaled(variable.isel({dims["time"]: slice(start, stop)}))[channels]
-
-    channel, time = order
-    return lazy_signal(read, (variable.sizes[channel], variable.sizes[time]), dtype)
+        return samples.span()
+    shape = variable.sizes[dims["channel"]], variable.sizes[dims["time"]]
+    return lazy_signal(samples.block, shape, samples.dtype)
 
 
 NETCDF = Format("netCDF", ("fields", "spikes"), _matches, _read)

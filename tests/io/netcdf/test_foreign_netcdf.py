@@ -1,3 +1,5 @@
+import pickle
+
 import h5netcdf
 import numpy as np
 import pandas as pd
@@ -47,7 +49,7 @@ def test_a_continuous_signal_is_lazy_and_in_volts(tmp_path, rng, engine):
     array = xr.DataArray(values, coords, attrs={"units": "uV", "patient": "Doe"})
     recording = read(saved(array, tmp_path, engine))
     assert not recording["signal"].variable._in_memory
-    np.testing.assert_allclose(recording["signal"], values.T * 1e-6)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(recording))["signal"], values.T * 1e-6)
     assert list(recording["channel"].values) == ["A1", "A2"]
     assert (recording.attrs["sfreq"], recording.attrs["unit"]) == (250, "V")
     assert "Doe" not in repr(recording.attrs) + repr(recording["signal"].attrs)
