@@ -40,16 +40,22 @@ def read_with_layout(
     settings = load_layout(source)
     file = DataFile(path, open_variables(path), settings, source.name, options.sfreq)
     try:
-        if settings.signal and options.kind != "spikes":
-            return validate(_fields(file, settings.signal, options.kind))
-        if settings.spikes and options.kind != "fields":
-            return validate(_spikes(file, read_spikes(file, settings.spikes)))
-        if settings.raster and options.kind != "fields":
-            return validate(_spikes(file, read_raster(file, settings.raster)))
+        recording = validate(_recording(file, options.kind))
     except NeurodynError as error:
         # The data model's own checks know nothing of files.
         raise (error if str(path) in str(error) else file.error(str(error))) from None
-    raise file.error(f"the layout describes no {options.kind}. Leave kind out.")
+    return recording.assign_attrs(format=f"layout {source.stem}")
+
+
+def _recording(file: DataFile, kind: str | None) -> xr.Dataset:
+    layout = file.layout
+    if layout.signal and kind != "spikes":
+        return _fields(file, layout.signal, kind)
+    if layout.spikes and kind != "fields":
+        return _spikes(file, read_spikes(file, layout.spikes))
+    if layout.raster and kind != "fields":
+        return _spikes(file, read_raster(file, layout.raster))
+    raise file.error(f"the layout describes no {kind}. Leave kind out.")
 
 
 def _fields(file: DataFile, signal: Signal, kind: str | None) -> xr.Dataset:

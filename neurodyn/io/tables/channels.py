@@ -47,7 +47,8 @@ def attach_channels(recording: xr.Dataset, source: TableSource, **table_options:
     """
     table = load_table(source, expected=_NAME_KEYS, caseless=_CASELESS, **table_options)
     channels = [str(name) for name in recording["channel"].values]
-    name_column, rows = _join(table, channels)
+    with table.notes_on_error():
+        name_column, rows = _join(table, channels)
     notes = table.notes + _mismatches(table, name_column, channels, rows)
     others = table.frame.drop(columns=name_column)
     known: dict[str, Any] = {}

@@ -51,13 +51,14 @@ def attach_events(
     expected = {key_of(name) for name in (onset_column or "onset", label_column or "label")}
     table = load_table(source, expected=expected, **table_options)
     named = [time_columns] if isinstance(time_columns, str) else time_columns
-    timed = [table.require(name) for name in named]
-    onset = table.require(onset_column) if onset_column else None
-    label = table.require(label_column) if label_column else None
-    if "trial" in recording.dims:
-        recording, notes = _label_trials(recording, table, unit, label, timed)
-    else:
-        recording, notes = _replace_events(recording, table, unit, onset, label, timed)
+    with table.notes_on_error():
+        timed = [table.require(name) for name in named]
+        onset = table.require(onset_column) if onset_column else None
+        label = table.require(label_column) if label_column else None
+        if "trial" in recording.dims:
+            recording, notes = _label_trials(recording, table, unit, label, timed)
+        else:
+            recording, notes = _replace_events(recording, table, unit, onset, label, timed)
     for note in table.notes + notes:
         recording = with_note(recording, note)
     return recording

@@ -1,6 +1,7 @@
 """A table that remembers where its values came from, so that messages can point at them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
@@ -33,6 +34,14 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    @contextmanager
+    def notes_on_error(self) -> Iterator[None]:
+        """A note, such as which sheet was read, may be what explains an error."""
+        try:
+            yield
+        except NeurodynError as error:
+            raise NeurodynError("\n".join([str(error), *self.notes])) from None
 
     def place(self, row: int) -> str:
         """Where a row is, as its author would count."""

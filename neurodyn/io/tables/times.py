@@ -106,13 +106,13 @@ def check_onsets(recording: xr.Dataset, table: Table, name: str, onsets: np.ndar
     late, early = int((known > end).sum()), int((known < 0).sum())
     # A unit may fall silent before the session ends, so spikes give only a rough end.
     surely_late = late if "signal" in recording else int((known > 10 * end).sum())
-    if surely_late > known.size / 2 or late == known.size:
+    if surely_late > known.size / 2:
         raise NeurodynError(
             f"{table.where}: most events ({late} of {known.size}) fall after the end of the "
             f"recording, at {end:g} s; the last is at {known.max():g} s. "
             f"{_unit_advice(table.numbers(name), end, recording.attrs.get('sfreq'))}"
         )
-    if late or (early and "signal" in recording):
+    if late > known.size / 2 or (late + early and "signal" in recording):
         notes.append(
             f"{table.name}: {late + early} of {known.size} events fall outside the recording "
             f"(0 to {end:g} s). Check time_unit, and that the table belongs to this recording."

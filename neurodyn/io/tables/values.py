@@ -33,6 +33,7 @@ _PLAIN = {
 _EITHER_WAY = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 # Names that would not survive as numbers: "007", "1e3", and more digits than a float holds.
 _NAME = re.compile(r"0\d+|\d+[eE]\d+|[-+]?\d{19,}")
+_FLOATS = re.compile(r"(?:-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:e[-+][0-9]+)? )*+")
 _WHOLE = re.compile(r"[-+]?\d+")
 
 
@@ -76,6 +77,8 @@ def _evidence(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:
     doubtful: dict[str, str] = {}
     words = numbers = 0
     for cell in cells:
+        if proven and numbers > words + 1000:
+            break  # a cell that disagrees further down leaves the column as text
         if cell.lower() in NO_NUMBER:
             continue
         if not is_number(cell):
@@ -96,6 +99,15 @@ def typed(cells: pd.Series, mark: str) -> pd.Series:
 
 
 def _typed(cells: list[str], mark: str) -> pd.Series:
+    # Tables of spike times have millions of distinct cells, which one match checks at once.
+    joined = " ".join(cells) + " "
+    if (
+        mark == "."
+        and "." in joined
+        and _FLOATS.fullmatch(joined)
+        and joined.count(" ") == len(cells)
+    ):
+        return pd.Series(list(map(float, cells)))
     lowered = [cell.lower() for cell in cells]
     given = [cell for cell, low in zip(cells, lowered, strict=True) if low not in NO_NUMBER]
     complete = len(given) == len(cells)

@@ -127,6 +127,22 @@ def test_spikes_timed_within_trials_need_the_same_trials(table):
         attach_events(spikes, table("side\nl\nr"))
 
 
+def test_the_last_spike_is_only_a_rough_end():
+    spikes = make_spike_recording([1.0, 50.0], [0, 0], ["a"])
+    assert "notes" not in attach_events(spikes, pd.DataFrame({"onset": [10, 40, 55]})).attrs
+    with pytest.raises(NeurodynError, match='time_unit="ms"'):
+        attach_events(spikes, pd.DataFrame({"onset": [10_000, 40_000, 55_000]}))
+
+
+def test_an_error_says_which_sheet_was_read(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"about": ["a task"]}).to_excel(book, sheet_name="Cover")
+        pd.DataFrame({"onset": [3]}).to_excel(book, sheet_name="Events")
+    with pytest.raises(NeurodynError, match='"Cover", and not Events'):
+        attach_events(CONTINUOUS, tmp_path / "a.xlsx")
+    assert values(attach_events(CONTINUOUS, tmp_path / "a.xlsx", sheet="Events"), "onset") == [3]
+
+
 def test_an_empty_row_never_shifts_labels(table):
     assert values(attach_events(CUT, table("side\nl\n\nr\nl\n\n")), "side") == ["l", "r", "l"]
     assert values(attach_events(CUT, table("side\nl\nn/a\nr")), "side") == ["l", "", "r"]
