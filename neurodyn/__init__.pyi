@@ -4,8 +4,13 @@ from .core.channels import select_channels as select_channels
 from .core.errors import NeurodynError as NeurodynError
 from .core.errors import NeurodynWarning as NeurodynWarning
 from .core.validation import validate as validate
+from .decoding.decode import decode as decode
+from .decoding.dtw import dtw_distances as dtw_distances
+from .decoding.lda import LDA as LDA
+from .decoding.templates import TemplateClassifier as TemplateClassifier
 from .io.read import read as read
 from .io.spikes.building import from_spikes as from_spikes
+from .io.spikes.quality import select_units as select_units
 from .latent.dimension import choose_n_latents as choose_n_latents
 from .latent.lds import LDS as LDS
 from .latent.pca import PCA as PCA
@@ -24,5 +29,7 @@ from .preprocess.scaling import baseline as baseline
 from .preprocess.scaling import zscore as zscore
 from .preprocess.selection import drop_trials as drop_trials
 from .preprocess.selection import select_trials as select_trials
+from .storage.saving import load as load
+from .storage.saving import save as save
 
 __version__: str

@@ -1,9 +1,11 @@
 """Errors and warnings that say where, what and what to do."""
 
 import difflib
+import inspect
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -21,12 +23,26 @@ class NeurodynWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's code that led here."""
-    import inspect
-
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NeurodynWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the package's warnings, each once, into a list that is filled when the block ends."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", NeurodynWarning)
+            yield messages
+    finally:
+        for text, warning in {str(warning.message): warning for warning in caught}.items():
+            if issubclass(warning.category, NeurodynWarning):
+                messages.append(text)
+            else:
+                warnings.warn_explicit(text, warning.category, warning.filename, warning.lineno)
 
 
 def listing(items: Iterable[Any], limit: int = 12) -> str:

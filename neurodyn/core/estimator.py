@@ -7,8 +7,8 @@ import xarray as xr
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from neurodyn.core.errors import NeurodynError, listing
-from neurodyn.core.features import single_activity
+from neurodyn.core.errors import NeurodynError
+from neurodyn.core.features import matched_features, single_activity
 from neurodyn.core.history import plain
 from neurodyn.core.timing import sampling_rate
 
@@ -41,17 +41,8 @@ class Estimator(BaseEstimator):
     def _matched(self, data: Any) -> xr.DataArray:
         """The Activity with its features in the order of the fit, matched by name."""
         self._check_fitted()
-        activity = single_activity(data)
-        for dim, fitted in (("channel", self.channels_), ("band", self.bands_)):
-            given = activity[dim].values.astype(str).tolist() if dim in activity.dims else []
-            if sorted(given) != sorted(fitted):
-                raise NeurodynError(
-                    f"This {type(self).__name__} was fitted to the {dim}s {listing(fitted)}, but "
-                    f"the data have {listing(given)}. Select the same {dim}s, or fit again."
-                )
-            if given != fitted.tolist():
-                activity = activity.isel({dim: [given.index(name) for name in fitted]})
-        return activity
+        owner = f"This {type(self).__name__} was fitted to"
+        return matched_features(single_activity(data), self.channels_, self.bands_, owner)
 
     def _check_rate(self, activity: xr.DataArray) -> None:
         if activity.sizes["time"] > 1 and abs(sampling_rate(activity) / self.sfreq_ - 1) > 1e-4:

@@ -38,6 +38,21 @@ def feature_names(activity: xr.DataArray) -> np.ndarray:
     return np.array([f"{name} {band}" for name in channels for band in activity["band"].values])
 
 
+def matched_features(activity: xr.DataArray, channels: Any, bands: Any, owner: str) -> xr.DataArray:
+    """The Activity with just these channels and bands, in this order. ``owner`` opens the error."""
+    for dim, names in (("channel", channels), ("band", bands)):
+        wanted = [str(name) for name in names]
+        given = [str(name) for name in activity[dim].values] if dim in activity.dims else []
+        if sorted(given) != sorted(wanted):
+            raise NeurodynError(
+                f"{owner} the {dim}s {listing(wanted)}, but the other data have {listing(given)}. "
+                f"Select the same {dim}s in both."
+            )
+        if given != wanted:
+            activity = activity.isel({dim: [given.index(name) for name in wanted]})
+    return activity
+
+
 def observed_values(
     activity: xr.DataArray, *, holes: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
