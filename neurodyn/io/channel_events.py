@@ -8,13 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from neurodyn.core.channels import channel_positions
-from neurodyn.core.errors import NeurodynError, check_count, check_option, check_positive
+from neurodyn.core.errors import NeurodynError, check_count, check_option, check_positive, warn
 from neurodyn.core.recording import intervals_of
 from neurodyn.core.timing import sampling_rate
 from neurodyn.core.validation import field_signal
 
 # How far a code may be from a whole number, after an EDF's scaling to 16 bits and back.
 _CODE_TOLERANCE = 0.1
+_MOST_TIME_IN_PULSES = 0.8
 
 
 def trigger_events(recording: xr.Dataset, channel: str, *, mask: int | None = None) -> pd.DataFrame:
@@ -105,6 +106,12 @@ def photodiode_events(
         raise NeurodynError(
             f'The channel "{channel}" never crosses {threshold:g} while {edge}: it runs from '
             f"{np.nanmin(values):g} to {np.nanmax(values):g}. Give a threshold between those."
+        )
+    if beyond.mean() > _MOST_TIME_IN_PULSES:
+        other = "falling" if edge == "rising" else "rising"
+        warn(
+            f'The pulses of "{channel}" take up {beyond.mean():.0%} of the time. If they really '
+            f'point the other way, these onsets are their ends: use edge="{other}".'
         )
     return _table(recording, starts[firsts][seen[firsts]], stops[lasts][seen[firsts]], channel)
 

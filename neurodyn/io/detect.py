@@ -17,7 +17,6 @@ from neurodyn.io.spikes.formats import SPIKE_FORMATS
 HEAD_BYTES = 4096
 _NO_SPIKES = "holds no spikes"  # as every reader of spikes words it
 CONTAINER_SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".hdf")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz")
 
 # Of two formats that match, the earlier is taken to be the file's main content.
 _FORMATS = (NWB, NETCDF, *FIELD_FORMATS, *SPIKE_FORMATS, *GENERAL_FORMATS)
@@ -134,8 +133,6 @@ def _unrecognised(path: Path) -> NeurodynError:
             "its variables follow no standard. Say what they hold in a layout file, and give that "
             "as layout=; `neurodyn inspect` on this file lists them"
         )
-    elif path.name.lower().endswith(TABLE_SUFFIXES):
-        cause = "this table is no recording. Give it as events= or channels=, with the recording"
     else:
         cause = "its format is unknown. If it has a header file, give that; or export it as EDF"
     return NeurodynError(f"{path}: {cause}.")

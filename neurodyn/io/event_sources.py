@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, listing
-from neurodyn.core.recording import with_events
+from neurodyn.core.recording import table_along, with_events
 from neurodyn.io.fields.annotations import with_annotations
 from neurodyn.io.fields.edf import is_edf, read_annotations
 from neurodyn.io.fields.edf_header import read_header
@@ -18,7 +18,7 @@ from neurodyn.io.tables.events import attach_events
 from neurodyn.io.tables.header import key_of
 from neurodyn.io.tables.reading import read_table
 
-EventSource = Path | pd.DataFrame
+EventSource: TypeAlias = Path | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,18 @@ def with_found_events(
             f"{listing(sorted(clashing))} cannot be used when the onsets come from a channel, "
             "since the table's times are on another clock. Leave it out."
         )
-    table = table.rename(columns=lambda c: f"table_{c}" if key_of(str(c)) in found.columns else c)
+    # "trigger" is among the usual names for a label, but yields to most others.
+    found = found.rename(columns={"label": "trigger"})
+    taken = {name: f"table_{name}" for name in table if key_of(str(name)) in found.columns}
     label = options.columns.get("label_column")
-    if label is not None and f"table_{label}" in table:
-        label = f"table_{label}"
-    recording = attach_events(
-        recording, table.join(found), onset_column="onset", label_column=label
+    described = attach_events(
+        recording,
+        table.rename(columns=taken).join(found),
+        onset_column="onset",
+        label_column=taken.get(label, label),
     )
-    # The table's own times were not moved to the recording's clock, so no trial may be cut at them.
-    return recording.assign(
-        {
-            name: recording[name].drop_attrs()
-            for name in recording.data_vars
-            if recording[name].dims == ("event",)
-        }
-    )
+    # The table's own times are on another clock, so they lose their standing as times of events.
+    return with_events(described, table_along(described, "event"))
 
 
 def split_by_run(table: pd.DataFrame, count: int) -> list[pd.DataFrame] | None:

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, check_option, check_positive, listing
-from neurodyn.core.history import logs_of, with_step
+from neurodyn.core.history import with_step
 from neurodyn.core.validation import validate
 from neurodyn.io.event_sources import EventOptions
 from neurodyn.io.fields.contents import FieldOptions
@@ -24,9 +24,10 @@ from neurodyn.io.request import (
     table_source,
 )
 from neurodyn.io.subject import read_runs
+from neurodyn.io.tables.units import check_time_unit
 
 PathLike = str | os.PathLike[str]
-Table = PathLike | pd.DataFrame
+Table: TypeAlias = PathLike | pd.DataFrame
 
 
 def read(
@@ -53,7 +54,8 @@ def read(
     ----------
     path
         A file or folder, whose format is found from its content; or a list of them, which are
-        joined as the runs of one subject. An MNE Raw or Epochs, or a neo Block, will also do.
+        joined as the runs of one subject. The objects that `from_mne`, `from_neo` and
+        `from_table` take will also do.
     events
         A table, or an MNE events file, to use instead of the file's own events. For data
         already cut, one row per trial. For runs, one table per run; or one table for all,
@@ -90,7 +92,7 @@ def read(
         options=FieldOptions(
             kind=kind,
             sfreq=None if sfreq is None else check_positive("sfreq", sfreq),
-            time_unit=time_unit,
+            time_unit=check_time_unit(time_unit),
             event_table=event_table,
             channels=names,
             sidecar_events=events is None,
@@ -107,14 +109,12 @@ def read(
     if events is None and (unused := [name for name in columns[1:] if arguments[name]]):
         raise NeurodynError(f"{listing(unused)} describes a table of events. Give it as events=.")
     recording = read_runs(list(path) if is_list(path) else [path], events, request)
-    for name in ("path", "events", "layout") if names else ("path", "events", "layout", "channels"):
-        arguments[name] = name_of(arguments[name])
-    if names:
-        arguments["channels"] = list(names)
+    if event_table is not None and recording.attrs.get("format") != "NWB":
+        raise NeurodynError(
+            "event_table names a table inside an NWB file. For others, use events=."
+        )
+    recording = with_scale_check(validate(recording))
+    arguments |= {name: name_of(arguments[name]) for name in ("path", "events", "layout")}
+    arguments["channels"] = list(names) if names else name_of(channels)
     given = {name: value for name, value in arguments.items() if value not in (None, ())}
-    # A layout's reader notes its own call, which this one stands for.
-    history = logs_of(recording)["history"]
-    if layout is not None:
-        history = [step for step in history if step["step"] != "read"]
-    recording = with_scale_check(validate(recording.assign_attrs(history=history)))
     return with_step(recording, "read", **given)

@@ -14,7 +14,9 @@ from neurodyn.io.event_sources import as_table, split_by_run, with_event_source,
 from neurodyn.io.fields.bids_names import recordings_in
 from neurodyn.io.fields.contents import FieldOptions
 from neurodyn.io.fields.faults import hushed
+from neurodyn.io.fields.scale import with_unit_check
 from neurodyn.io.layouts.reading import read_with_layout
+from neurodyn.io.objects.reading import read_object
 from neurodyn.io.request import EventFinder, Request, as_path, is_list, name_of, table_source
 from neurodyn.io.runs import join_runs
 from neurodyn.io.tables.channels import attach_channels
@@ -66,7 +68,7 @@ def _check_runs(sources: list[Any], events: Any) -> None:
 def _open(source: Any, request: Request, options: FieldOptions) -> xr.Dataset:
     path = as_path(source)
     if path is None:
-        raise NeurodynError(f"nd.read needs a path, not {type(source).__name__}.")
+        return read_object(source, options)
     if request.layout is not None:
         return read_with_layout(existing(path), request.layout, options)
     return read_file(path, options)
@@ -78,6 +80,7 @@ def _read_run(source: Any, request: Request) -> xr.Dataset:
         run = take_channels(run, channel_positions(run, request.options.channels))
     if request.channel_table is not None:
         run = attach_channels(run, request.channel_table, **request.channel_options)
+        run = with_unit_check(run)
     if request.finder is not None:
         # Left among the neural channels, it would hand a decoder the answer.
         own = (run["channel"].values == request.finder.channel) & is_neural(run)

@@ -13,7 +13,7 @@ from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import table_along, time_columns_of, with_channel_columns, with_events
 from neurodyn.io.fields.annotations import split_off_intervals
-from neurodyn.io.fields.bids_names import entities, sidecars
+from neurodyn.io.fields.bids_names import is_bids_name, sidecars
 from neurodyn.io.fields.channel_kinds import is_unstated, stated_type
 from neurodyn.io.fields.contents import Contents
 from neurodyn.io.limits import MAX_SETTINGS_BYTES, MAX_TABLE_BYTES, whole_file
@@ -50,7 +50,7 @@ def _rows_by_name(path: Path) -> pd.DataFrame:
 
 def with_stated_channels(contents: Contents, path: Path) -> Contents:
     """Take the channels' types from channels.tsv, and their units where the file has none."""
-    found = sidecars(path, "channels.tsv")
+    found = sidecars(path, "channels.tsv") if is_bids_name(path) else []
     if not found:
         return contents
     rows = _rows_by_name(found[-1]).reindex(columns=["type", "units"])
@@ -70,7 +70,7 @@ def with_stated_channels(contents: Contents, path: Path) -> Contents:
 
 def with_sidecars(recording: xr.Dataset, path: Path, *, events: bool) -> xr.Dataset:
     """Add all else that the sidecars say. A file that is not named as in BIDS has none."""
-    if not entities(path):
+    if not is_bids_name(path):
         return recording
     suffix = path.name.rpartition("_")[2].partition(".")[0]
     recording = _with_description(recording, _settings(sidecars(path, f"{suffix}.json")), path)

@@ -16,6 +16,11 @@ def entities(path: Path) -> dict[str, str]:
     return dict(re.findall(r"([a-z]+)-([^_]+)_", match[1])) if match else {}
 
 
+def is_bids_name(path: Path) -> bool:
+    """Whether a file is named as a recording is in BIDS."""
+    return re.fullmatch(r"sub-.+_(i?eeg|meg)\.[\w.]+", path.name) is not None
+
+
 def sidecars(path: Path, ending: str) -> list[Path]:
     """The sidecars such as "events.tsv" that apply to a file, from the general to the specific."""
     own, folders = entities(path), path.absolute().parents[:_LEVELS]
@@ -30,7 +35,7 @@ def sidecars(path: Path, ending: str) -> list[Path]:
             file
             for file in sorted(folder.glob(f"*{ending}"))
             if (match := _NAME.fullmatch(file.name)) and match[2] == ending
-            if _applies(entities(file), own)
+            if _applies(entities(file), own) and (roots or entities(file))
         ]
         found += sorted(here, key=lambda file: len(entities(file)))
     return found

@@ -20,7 +20,7 @@ _TYPE_BY_WORD = {
     "ecg": r"x?(ecg|ekg)[lr]?",
     "eog": r"[hvlri]?eog[lrab]?",
     "emg": r"[lr]?emg[lr]?",
-    "stim": r"status|d?trig(ger)?s?|sti|stim|mark(er)?s?|events?|ttl",
+    "stim": r"status|d?trig(ger)?s?|sti|stim|mkr|mark(er)?s?|events?|ttl",
     "misc": r"dc|ainp|x?air|s[ap]o2|osat|pleth|pulse|resp|etco2|photo(diode)?|photic|diode|ergo",
 }
 

@@ -134,7 +134,7 @@ def read_annotations(path: Path, header: Header) -> tuple[np.ndarray, pd.DataFra
 
 
 def _annotation_lists(stored: bytes, path: Path) -> list[tuple[float, float, list[str]]]:
-    lists = []
+    lists: list[tuple[float, float, list[str]]] = []
     for entry in filter(None, stored.rstrip(b"\0 ").split(b"\0")):
         stamp, *texts = entry.split(b"\x14")
         match = _STAMP.fullmatch(stamp)

@@ -3,6 +3,7 @@
 MNE's reader keeps only the type of each event, and labels a trial with all of its events at once.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +17,22 @@ from neurodyn.core.recording import as_text
 from neurodyn.io.fields.channel_kinds import stated_type
 from neurodyn.io.fields.contents import Contents, Stream
 from neurodyn.io.fields.faults import companion, damaged, require_bytes, sibling
-from neurodyn.io.fields.matlab import cells, is_mat, load, scalar, variables_of
+from neurodyn.io.fields.matlab import cells, continuous, is_mat, scalar, variables_of
 from neurodyn.io.fields.signals import Interleaved
+from neurodyn.io.layouts.tree import in_memory, is_cells
+from neurodyn.io.layouts.variables import open_variables
 
 _REQUIRED = {"data", "nbchan", "pnts", "srate"}
-_FIELDS = [*_REQUIRED, "trials", "xmin", "chanlocs", "event"]
 _MOST_OTHER_LABELS = 40
 
 
-def _holders(path: Path) -> list[list[str]]:
-    """For each data set, the variables that hold it: one struct, or since 2021 its fields."""
+def _holders(path: Path) -> list[str]:
+    """The structs that are data sets. Since 2021 the file itself, called "", is the struct."""
     variables = variables_of(path)
     if _REQUIRED | {"chanlocs"} <= set(variables):
-        return [[name for name in _FIELDS if name in variables]]
+        return [""]
     names = [name for name, fields in variables.items() if fields >= _REQUIRED]
-    return [["EEG"]] if "EEG" in names else [[name] for name in names]
+    return ["EEG"] if "EEG" in names else names
 
 
 def is_eeglab(path: Path, head: bytes) -> bool:
@@ -42,17 +44,18 @@ def is_eeglab(path: Path, head: bytes) -> bool:
 
 def open_eeglab(path: Path) -> Contents:
     """The data set, whose values are microvolts by EEGLAB's convention."""
-    path = sibling(path, ".set") or path if path.suffix.lower() == ".fdt" else path
-    names, *others = _holders(path)
-    eeg = load(path, names, ["icaact", "urevent", "epoch", "etc"])
-    eeg = eeg[names[0]] if len(names) == 1 else eeg
-    if others or isinstance(eeg["srate"], list):
+    if path.suffix.lower() == ".fdt":
+        path = sibling(path, ".set") or path
+    name, *others = _holders(path)
+    eeg = open_variables(path)[name] if name else open_variables(path)
+    if others or is_cells(eeg):
         raise NeurodynError(f"{path}: it holds several data sets. Save each with pop_saveset.")
-    shape = int(eeg["nbchan"]), int(eeg["pnts"]), int(eeg.get("trials", 1))
-    sfreq, notes = float(eeg["srate"]), list[str]()
+    trials = int(scalar(eeg.get("trials")) or 1)
+    shape = int(scalar(eeg["nbchan"])), int(scalar(eeg["pnts"])), trials
+    sfreq, notes = float(scalar(eeg["srate"])), list[str]()
     signal = _signal(eeg["data"], shape, path, notes)
     channels, events = _channels(eeg.get("chanlocs"), shape[0], path), _rows(eeg.get("event"))
-    tmin = float(eeg["xmin"]) if signal.ndim == 3 else 0.0
+    tmin = float(scalar(eeg["xmin"])) if signal.ndim == 3 else 0.0
     if len(events):
         events = events.drop(columns="urevent", errors="ignore")
         events = events.rename(columns={n: f"event_{n}" for n in ("onset", "label", "channel")})
@@ -67,8 +70,8 @@ def open_eeglab(path: Path) -> Contents:
 
 def _signal(data: Any, shape: tuple[int, int, int], path: Path, notes: list[str]) -> xr.Variable:
     count, length, trials = shape
-    if isinstance(data, str):
-        samples = companion(path, data, ".fdt", notes)
+    if data.dtype.kind == "U":
+        samples = companion(path, scalar(data), ".fdt", notes)
         require_bytes(samples, 4 * count * length * trials)
         if samples.stat().st_size != 4 * count * length * trials or samples.suffix == ".dat":
             raise damaged(samples, f"it does not hold the samples that {path.name} describes")
@@ -77,19 +80,17 @@ def _signal(data: Any, shape: tuple[int, int, int], path: Path, notes: list[str]
             return signal
         values = signal.values.reshape(count, trials, length).transpose(1, 0, 2)
         return xr.Variable(("trial", "channel", "time"), values)
-    if np.squeeze(data).shape != tuple(size for size in shape if size != 1):
+    if (*data.shape, 1)[:3] != shape or data.dtype.kind not in "fiu":
         raise damaged(path, "its data do not have the size that nbchan, pnts and trials give")
-    values = np.reshape(data, shape).transpose(2, 0, 1)
-    signal = xr.Variable(("trial", "channel", "time"), values)
-    return signal if trials > 1 else signal[0]
+    if len(data.shape) == 2:
+        return continuous(data)
+    return xr.Variable(("trial", "channel", "time"), in_memory(data, str(path)).transpose(2, 0, 1))
 
 
 def _rows(struct: Any) -> pd.DataFrame:
     """A struct array's fields that hold one number or text in each row."""
-    if not isinstance(struct, dict):
-        return pd.DataFrame()
-    columns = {name: pd.Series([scalar(v) for v in cells(struct[name])]) for name in struct}
-    table = pd.DataFrame(columns)
+    elements = [element for element in cells(struct) if isinstance(element, Mapping)]
+    table = pd.DataFrame([{name: scalar(row[name]) for name in row} for row in elements])
     return table[[name for name in table if name in ("type", "latency") or table[name].count()]]
 
 

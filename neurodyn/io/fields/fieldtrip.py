@@ -3,6 +3,7 @@
 MNE's reader needs the header of the original recording, and trials of one length.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from neurodyn.core.recording import as_text
 from neurodyn.io.fields.channel_kinds import stated_type
 from neurodyn.io.fields.contents import Contents, Stream
 from neurodyn.io.fields.faults import damaged
-from neurodyn.io.fields.matlab import cells, is_mat, load, scalar, variables_of
+from neurodyn.io.fields.matlab import cells, continuous, is_mat, scalar, variables_of
+from neurodyn.io.layouts.tree import in_memory, is_cells
+from neurodyn.io.layouts.variables import open_variables
 from neurodyn.io.sampled import rate_of_times
 
 _REQUIRED = {"trial", "time", "label"}
@@ -35,12 +38,12 @@ def is_fieldtrip(path: Path, head: bytes) -> bool:
 def open_fieldtrip(path: Path) -> Contents:
     """Trials; or a continuous signal, if there is one trial with no labels and no time before 0."""
     names = _structures(path)
-    if len(names) > 1:
+    data = open_variables(path)[names[0]]
+    if len(names) > 1 or is_cells(data):
         raise NeurodynError(
             f"{path}: it holds several FieldTrip structures ({listing(names)}). "
             "Save the one to read in a file of its own."
         )
-    data = load(path, names, ["cfg", "orig", "grad"])[names[0]]
     channels = _channels(data)
     trials, times = _trials(data, len(channels), path)
     stated = scalar(data.get("fsample"))
@@ -52,8 +55,7 @@ def open_fieldtrip(path: Path) -> Contents:
     if len(trials) == 1 and labels.empty and starts[0] >= 0:
         if starts[0] > 0:
             notes.append(f"{path.name} starts at {starts[0]:g} s, which is now time 0.")
-        signal = xr.Variable(("channel", "time"), trials[0])
-        return Contents([Stream(sfreq, channels, signal)], notes=notes)
+        return Contents([Stream(sfreq, channels, continuous(trials[0]))], notes=notes)
     if starts.max() > min(axis[-1] for axis in times):
         notes.append(
             f"The trials of {path.name} have no time in common, so each one's time counts from "
@@ -64,35 +66,37 @@ def open_fieldtrip(path: Path) -> Contents:
     return Contents([Stream(sfreq, channels, signal, float(starts.min()))], labels, notes)
 
 
-def _trials(data: dict[str, Any], count: int, path: Path) -> tuple[list[Any], list[np.ndarray]]:
-    times = [np.atleast_1d(np.asarray(axis, float)) for axis in cells(data["time"])]
+def _trials(data: Mapping[str, Any], count: int, path: Path) -> tuple[list[Any], list[np.ndarray]]:
+    times = [in_memory(axis, str(path)).astype(float).ravel() for axis in cells(data["time"])]
     trials = cells(data["trial"])
-    if str(data.get("dimord")) == "rpt_chan_time":  # ft_timelockanalysis, with keeptrials
-        trials = list(np.reshape(data["trial"], (-1, count, times[0].size)))
+    if scalar(data.get("dimord")) == "rpt_chan_time":  # ft_timelockanalysis, with keeptrials
+        trials = list(in_memory(data["trial"], str(path)))
         times *= len(trials)
-    shapes = [tuple(size for size in (count, axis.size) if size != 1) for axis in times]
-    if [np.squeeze(trial).shape for trial in trials] != shapes:
+    if not trials or [trial.shape for trial in trials] != [(count, axis.size) for axis in times]:
         raise damaged(path, "its trials do not have one row per label and one column per time")
-    return [
-        np.reshape(trial, (count, -1)).astype(float, casting="same_kind") for trial in trials
-    ], times
+    if any(trial.dtype.kind not in "fiu" for trial in trials):
+        raise NeurodynError(f"{path}: its trials are not real numbers. Save the signal itself.")
+    return trials, times
 
 
-def _padded(trials: list[np.ndarray], offsets: np.ndarray) -> xr.Variable:
+def _padded(trials: list[Any], offsets: np.ndarray) -> xr.Variable:
     ends = offsets + [trial.shape[1] for trial in trials]
-    values = np.full((len(trials), len(trials[0]), ends.max()), np.nan)
+    values = np.full((len(trials), trials[0].shape[0], ends.max()), np.nan)
     for index, trial in enumerate(trials):
-        values[index, :, offsets[index] : ends[index]] = trial
+        values[index, :, offsets[index] : ends[index]] = trial[()]
     return xr.Variable(("trial", "channel", "time"), values)
 
 
-def _channels(data: dict[str, Any]) -> pd.DataFrame:
-    names = [as_text(label) for label in cells(data["label"])]
-    header = data["hdr"] if isinstance(data.get("hdr"), dict) else {}
+def _texts(node: Any) -> list[str]:
+    return [as_text(scalar(cell) or "") for cell in cells(node)]
+
+
+def _channels(data: Mapping[str, Any]) -> pd.DataFrame:
+    names = _texts(data["label"])
+    header = data["hdr"] if isinstance(data.get("hdr"), Mapping) else {}
 
     def stated(field: str) -> list[str]:
-        pairs = zip(cells(header.get("label", [])), cells(header.get(field, [])), strict=False)
-        by_name = {as_text(name): value for name, value in pairs if isinstance(value, str)}
+        by_name = dict(zip(_texts(header.get("label")), _texts(header.get(field)), strict=False))
         return [by_name.get(name, "") for name in names]
 
     types = [stated_type(kind) for kind in stated("chantype")]
@@ -102,13 +106,11 @@ def _channels(data: dict[str, Any]) -> pd.DataFrame:
 def _trial_table(trialinfo: Any, count: int, path: Path) -> tuple[pd.DataFrame, list[str]]:
     """The columns of ``trialinfo``, as trialinfo_1 and so on. The first is also the label."""
     empty = pd.DataFrame(index=range(count))
-    if isinstance(trialinfo, np.ndarray) and not trialinfo.size:
+    if not cells(trialinfo):
         return empty, []
-    values = np.asarray(trialinfo) if isinstance(trialinfo, np.ndarray | int | float) else None
-    if values is None or values.dtype.kind not in "fiub":
-        note = f"{path.name}: its trialinfo is not a matrix. Give the trials' labels as events=."
-        return empty, [] if trialinfo is None else [note]
-    if count > 1 and values.shape[:1] != (count,):
+    if getattr(trialinfo, "dtype", np.dtype(object)).kind not in "fiub":
+        return empty, [f"{path.name}: its trialinfo is not a matrix. Give the labels as events=."]
+    if trialinfo.shape[0] != count:
         raise damaged(path, f"its trialinfo does not have a row for each of its {count} trials")
-    table = pd.DataFrame(values.reshape(count, -1)).rename(columns=lambda i: f"trialinfo_{i + 1}")
+    table = pd.DataFrame(trialinfo[()]).rename(columns=lambda index: f"trialinfo_{index + 1}")
     return table.assign(label=[as_text(code) for code in table["trialinfo_1"]]), []

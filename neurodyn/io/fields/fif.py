@@ -40,7 +40,7 @@ def _blocks(path: Path) -> set[int]:
             depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
             if following == -1:
                 break
-    if depth or not kinds:
+    if depth or not kinds or 0 < len(tag) < 16:
         raise damaged(path, "the file is cut short")
     return kinds
 

@@ -26,7 +26,6 @@ _NEO_BY_SUFFIX = {
     ".rec": "SpikeGadgets",
     ".rhd": "Intan",
     ".rhs": "Intan",
-    ".smrx": "Ced",
     ".trc": "Micromed",
     ".wcp": "WinWcp",
     ".xdat": "NeuroNexus",
@@ -52,7 +51,8 @@ def open_with_mne(path: Path) -> Contents:
     """What MNE makes of a file."""
     import mne
 
-    raw, notes = open_with(mne.io.read_raw, path)
+    options = {"ch_type": "eeg"} if path.suffix.lower() == ".data" else {}  # Nicolet insists
+    raw, notes = open_with(mne.io.read_raw, path, **options)
     contents = noted(raw_contents(raw, path), notes)
     return replace(
         contents, attrs=contents.attrs | {"format": type(raw).__name__.removeprefix("Raw")}
@@ -85,4 +85,23 @@ def open_with_neo(path: Path) -> Contents:
     """What neo makes of a file or folder."""
     name = str(neo_reader(path, b"" if path.is_dir() else file_start(path, 16)))
     contents = neo_contents(NeoFile(f"{name}RawIO", path, **_NEO_OPTIONS.get(name, {})))
-    return replace(contents, attrs={"format": name})
+    contents = _with_micromed_events(contents) if name == "Micromed" else contents
+    streams = contents.streams
+    if name == "Plexon":  # neo scales by the header's range in millivolts, but names no unit
+        streams = [replace(s, channels=s.channels.assign(channel_unit="mV")) for s in streams]
+    return replace(contents, streams=streams, attrs={"format": name})
+
+
+def _with_micromed_events(contents: Contents) -> Contents:
+    """In a file of excerpts, neo times the signal as recorded but the events as stored."""
+    if contents.events.empty or not any(stream.gaps for stream in contents.streams):
+        return contents
+    stream, onsets = contents.streams[0], contents.events["onset"].to_numpy(copy=True)
+    for start, stop, _ in stream.gaps:
+        onsets[onsets >= stream.start + start] += stop - start
+    events = contents.events.assign(onset=onsets)
+    note = (
+        "This Micromed file holds excerpts of a longer recording. Its events were taken to count "
+        "the stored samples; check one against the signal."
+    )
+    return noted(replace(contents, events=events), [note])

@@ -3,12 +3,16 @@
 import re
 import struct
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from neurodyn.io.fields.faults import hushed, require_bytes
+from neurodyn.core.lazy import lazy_signal
+from neurodyn.io.fields.faults import require_bytes
+from neurodyn.io.layouts.tree import is_cells
 
 _COMPRESSED, _STRUCT, _PEEK = 15, 2, 2**14
 
@@ -54,22 +58,29 @@ def _name_and_fields(matrix: bytes) -> tuple[str, set[str]]:
     return parts[2].decode("latin-1"), {field.decode() for field in fields}
 
 
-def load(path: Path, names: list[str], unused: list[str]) -> dict[str, Any]:
-    """The named variables, without the fields that are of no use."""
-    from pymatreader import read_mat
-
-    with hushed():
-        return read_mat(path, variable_names=names, ignore_fields=unused)
-
-
-def cells(value: Any) -> list[Any]:
-    """A cell array as a list. Loading turns one of a single cell into that cell."""
-    return value if isinstance(value, list) else [value]
+def cells(node: Any) -> list[Any]:
+    """The cells of a cell array, or the elements of a struct array; anything else, alone."""
+    if is_cells(node):
+        return list(node.ravel(order="F"))
+    return [] if node is None or 0 in getattr(node, "shape", ()) else [node]
 
 
-def scalar(value: Any) -> Any:
+def scalar(node: Any) -> Any:
     """A number or a text; None for what is empty or holds several."""
-    if isinstance(value, str):
-        return value
-    plain = isinstance(value, np.ndarray | np.number | int | float) and np.size(value) == 1
-    return np.asarray(value).item() if plain else None
+    if getattr(node, "size", None) == 1 or set(getattr(node, "shape", ())) == {1}:
+        value = np.asarray(node[()]).item()
+        return value if isinstance(value, str | int | float) else scalar(value)
+    return None
+
+
+@dataclass(frozen=True)
+class _Rows:
+    array: Any
+
+    def __call__(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+        return self.array[:, start:stop][rows]
+
+
+def continuous(array: Any) -> xr.Variable:
+    """A ``(channel, time)`` array as a signal. One of version 7.3 stays on disk."""
+    return lazy_signal(_Rows(array), array.shape)

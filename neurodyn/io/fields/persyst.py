@@ -17,7 +17,7 @@ from neurodyn.io.fields.faults import companion, count_records, damaged, sibling
 from neurodyn.io.fields.ini import read_sections, settings
 from neurodyn.io.fields.signals import Interleaved, scaled
 
-_SAMPLE_TYPES = {"0": np.dtype("<i2"), "7": np.dtype("<i4")}
+_SAMPLE_TYPES: dict[str, np.dtype] = {"0": np.dtype("<i2"), "7": np.dtype("<i4")}
 
 
 def is_persyst(path: Path, head: bytes) -> bool:

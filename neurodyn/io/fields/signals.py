@@ -77,7 +77,7 @@ class _Placed:
 
     def __call__(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
         values = np.full((len(rows), stop - start), np.nan)
-        for index in np.flatnonzero((self.starts < stop) & (self.stops > start)):
+        for index in np.flatnonzero((self.starts < stop) & (self.stops > start)).tolist():
             first, last = max(start, self.starts[index]), min(stop, self.stops[index])
             shift = self.stored[index] - self.starts[index]
             part = self.signals[index][rows, int(first + shift) : int(last + shift)]
