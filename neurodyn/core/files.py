@@ -1,10 +1,13 @@
 """Writing files whole or not at all, and finding those that ship with the package."""
 
+import importlib
 import os
+import pkgutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 from neurodyn.core.errors import NeurodynError
 
@@ -33,6 +36,12 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Write a text file atomically."""
     with written_atomically(path) as partial:
         partial.write_text(text, encoding=encoding, newline="")
+
+
+def modules_of(package: str) -> list[ModuleType]:
+    """Import every module of one of our own packages."""
+    found = pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}.")
+    return [importlib.import_module(module.name) for module in found]
 
 
 def bundled(folder: str) -> Path:

@@ -1,0 +1,5 @@
+"""``python -m neurodyn``."""
+
+from neurodyn.cli.main import main
+
+main()

@@ -1,0 +1,121 @@
+"""The ``neurodyn`` command. Each command imports what it needs, so that ``--help`` is quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neurodyn.cli import options
+from neurodyn.core.errors import NeurodynError
+from neurodyn.core.files import bundled
+from neurodyn.core.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"neurodyn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def neurodyn(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """From neural recordings to cross-validated decoding and a report."""
+
+
+@app.command()
+def demo(out: options.Out = Path("neurodyn-demo")) -> None:
+    """Run the sample study, of simulated patients, from raw voltage to a report."""
+    run(bundled("sample_data") / "study.toml", out=out)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A recording, a folder of one, or a table.")],
+    events: Annotated[Path | None, typer.Option(help="A table of events.")] = None,
+    channels: options.Channels = None,
+    layout: options.Layout = None,
+    kind: options.Kind = None,
+    time_unit: options.TimeUnit = None,
+    sfreq: options.Rate = None,
+) -> None:
+    """Show a file's channels, rates, units and events, and what looks wrong."""
+    from neurodyn.cli.output import printable
+    from neurodyn.io.describe import describe
+
+    given = {"events": events, "channels": channels, "layout": layout, "kind": kind}
+    settings = options.given(**given, time_unit=time_unit, sfreq=sfreq)
+    typer.echo(printable(describe(file, **settings)))
+
+
+@app.command()
+def decode(
+    files: Annotated[list[Path], typer.Argument(help="A recording, or the runs of one subject.")],
+    label: Annotated[str, typer.Option(help="The column of the events to decode.")],
+    events: options.Events = None,
+    channels: options.Channels = None,
+    layout: options.Layout = None,
+    kind: options.Kind = None,
+    time_unit: options.TimeUnit = None,
+    sfreq: options.Rate = None,
+    event: options.Event = None,
+    window: options.Window = None,
+    keep: options.Keep = None,
+    exclude: options.Exclude = None,
+    clean: options.Clean = None,
+    reference: options.Reference = None,
+    line_frequency: options.LineFrequency = None,
+    band: options.Bands = None,
+    step: options.Step = None,
+    log: options.Log = False,
+    width: options.Width = None,
+    method: options.Methods = None,
+    n_latents: options.Latents = None,
+    cv: options.Folds = None,
+    groups: options.Groups = None,
+    n_permutations: options.Permutations = 199,
+    seed: options.Seed = 0,
+    out: options.Out = Path("results/decode"),
+) -> None:
+    """Decode one label from one subject, with no study file."""
+    flags = dict(locals())
+    from neurodyn.cli.output import run_and_show
+    from neurodyn.cli.single_decoding import study_from_flags
+
+    run_and_show(study_from_flags(flags), out)
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
+    data: Annotated[
+        Path | None, typer.Option(help="The data's folder, in place of the study's.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the report.", show_default="results/STUDY")
+    ] = None,
+) -> None:
+    """Run a study file on all its subjects."""
+    from neurodyn.cli.output import run_and_show
+    from neurodyn.pipelines.inputs import with_absolute_paths
+    from neurodyn.pipelines.study import read_study
+
+    settings = with_absolute_paths(read_study(study), study.parent, data)
+    run_and_show(settings, out or Path("results") / study.stem)
+
+
+def main() -> None:
+    """Run the command line. What the user can mend is one message, with no traceback."""
+    try:
+        app(prog_name="neurodyn")
+    except NeurodynError as error:
+        from neurodyn.cli.output import printable
+
+        typer.echo(f"Error: {printable(str(error))}", err=True)
+        sys.exit(1)

@@ -1,0 +1,91 @@
+"""The study file as a whole."""
+
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import tomli_w
+from pydantic import Field, create_model, model_validator
+
+from neurodyn.core.version import __version__
+from neurodyn.io.toml import parse_settings, read_toml
+from neurodyn.pipelines.analyses.base import Analysis, known_analyses
+from neurodyn.pipelines.sections import (
+    CleanSection,
+    CountOrZero,
+    DataSection,
+    OneOrMore,
+    PowerSection,
+    RatesSection,
+    Section,
+    SubjectSection,
+    TrialsSection,
+)
+
+_PACKAGES = ("numpy", "scipy", "pandas", "xarray", "scikit-learn", "numba", "mne", "neo")
+
+
+class Study(Section):
+    """What to read and how to prepare it. `study_from` adds a field for each analysis."""
+
+    format_version: Literal[1] = 1
+    title: str = "neurodyn report"
+    description: str = ""
+    seed: CountOrZero = Field(0, lt=2**32)
+    data: DataSection = DataSection()
+    subjects: OneOrMore[SubjectSection] = Field(min_length=1)
+    clean: CleanSection | None = None
+    power: PowerSection | None = None
+    rates: RatesSection | None = None
+    trials: TrialsSection = TrialsSection()
+
+    # What a resolved study ran with. Reading ignores it.
+    versions: dict[str, str] = {}
+
+    def analyses(self) -> list[tuple[str, Analysis]]:
+        """Every analysis, with the name that its scores and files go by."""
+        named = []
+        for section, entries in self:
+            for number, entry in enumerate(entries if isinstance(entries, list) else [], start=1):
+                if isinstance(entry, Analysis):
+                    default = section if len(entries) == 1 else f"{section}-{number}"
+                    named.append((entry.name or default, entry))
+        return named
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if not self.analyses():
+            raise ValueError("it asks for no analysis; add a section such as [[decode]]")
+        _check_distinct("subjects", (subject.name for subject in self.subjects))
+        _check_distinct("analyses", (name for name, _ in self.analyses()))
+        if self.rates and (self.clean or self.power):
+            raise ValueError("[rates] is for spikes, [clean] and [power] for fields; keep one kind")
+        return self
+
+    def resolved(self) -> str:
+        """The study as TOML with every default filled in, which runs as it is."""
+        versions = {"neurodyn": __version__} | {name: metadata.version(name) for name in _PACKAGES}
+        settings = self.model_dump(mode="json", exclude_none=True) | {"versions": versions}
+        return tomli_w.dumps({key: value for key, value in settings.items() if value != []})
+
+
+def _check_distinct(what: str, names: Iterable[str]) -> None:
+    # Each names a file, and some file systems ignore letter case.
+    folded = [name.casefold() for name in names]
+    for name in folded:
+        if folded.count(name) > 1:
+            raise ValueError(f'two {what} are named "{name}"; give each its own name')
+
+
+def read_study(path: Path) -> Study:
+    """Read and check a study file. One error lists every problem."""
+    return study_from(read_toml(path), where=str(path))
+
+
+def study_from(settings: dict[str, Any], *, where: str) -> Study:
+    """Check a study's settings. ``where`` opens any error."""
+    list_of: Any = OneOrMore
+    sections: Any = {kind.section: (list_of[kind], []) for kind in known_analyses()}
+    model = create_model("Study", __base__=Study, **sections)
+    return parse_settings(model, settings, where=where)

@@ -1,0 +1,1 @@
+"""Figures. A module's ``FIGURES`` tells `nd.plot` which analysis each function draws."""

@@ -1,0 +1,65 @@
+"""The table of all scores, and its CSV file."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from neurodyn.core.files import write_text
+from neurodyn.report.content import Score, SubjectReport
+
+FORMAT_VERSION = 1
+_FORMULA_OPENINGS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def score_table(subjects: Sequence[SubjectReport]) -> pd.DataFrame:
+    """One row per subject, analysis, method and measure."""
+    rows = [
+        {"subject": subject.name, "analysis": analysis, **asdict(score)}
+        for subject in subjects
+        for analysis, scores in subject.scores.items()
+        for score in scores
+    ]
+    table = pd.DataFrame(rows, columns=["subject", "analysis", *(f.name for f in fields(Score))])
+    return table.astype({"n_trials": "Int64", "n_channels": "Int64"})
+
+
+def write_scores(table: pd.DataFrame, path: Path) -> None:
+    """Write the table so that a spreadsheet takes none of its text for a formula."""
+
+    def inert(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_OPENINGS)
+        return f"'{value}" if risky else value
+
+    text = table.astype(object).map(inert).assign(format_version=FORMAT_VERSION)
+    write_text(path, text.to_csv(index=False, lineterminator="\n"))
+
+
+def number(value: Any) -> str:
+    """A score as people read it; nothing for a missing one."""
+    if pd.isna(value):
+        return ""
+    return f"{value:.3f}" if 0.001 <= abs(value) < 1000 or value == 0 else f"{value:.3g}"
+
+
+def readable_rows(table: pd.DataFrame) -> list[dict[str, str]]:
+    """The table as short text, without the columns that are empty throughout."""
+    rows = [
+        {
+            "Subject": row.subject,
+            "Label": row.label,
+            "Method": row.method,
+            "Measure": row.measure.replace("_", " "),
+            "Value": number(row.value),
+            "95% interval": "" if pd.isna(row.low) else f"{number(row.low)} to {number(row.high)}",
+            "Chance": number(row.chance),
+            "p": number(row.p_value),
+            "Trials": "" if pd.isna(row.n_trials) else str(row.n_trials),
+        }
+        for row in table.itertuples()
+    ]
+    return [
+        {name: text for name, text in row.items() if any(r[name] for r in rows)} for row in rows
+    ]
