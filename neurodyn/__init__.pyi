@@ -27,6 +27,14 @@ from .geometry.selectivity import anova_selectivity as anova_selectivity
 from .geometry.selectivity import roc_preference as roc_preference
 from .geometry.weights import axis_angle as axis_angle
 from .geometry.weights import correlate_weights as correlate_weights
+from .io.channel_events import photodiode_events as photodiode_events
+from .io.channel_events import trigger_events as trigger_events
+from .io.objects.mne_objects import from_mne as from_mne
+from .io.objects.mne_objects import to_mne as to_mne
+from .io.objects.neo_in import from_neo as from_neo
+from .io.objects.neo_out import to_neo as to_neo
+from .io.objects.tables_in import from_table as from_table
+from .io.objects.tables_out import to_table as to_table
 from .io.read import read as read
 from .io.spikes.building import from_spikes as from_spikes
 from .io.spikes.quality import select_units as select_units

@@ -20,6 +20,7 @@ from neurodyn.pipelines.sections import SubjectSection, TrialsSection
 from neurodyn.pipelines.study import Study
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import epoch
+from neurodyn.preprocess.event_rates import event_rates
 from neurodyn.preprocess.firing_rate import firing_rate
 from neurodyn.preprocess.power import band_power
 from neurodyn.preprocess.quality import find_bad_trials
@@ -82,9 +83,12 @@ def _activity(
 def _from_spikes(recording: xr.Dataset, study: Study) -> xr.DataArray:
     if study.rates is None:
         raise NeurodynError("it holds spikes, so the study needs [rates] with a width and a step.")
-    recording = select_units(recording, study.rates.quality)
-    event, window = _event(study.trials), _window(recording, study.trials)
-    return firing_rate(recording, event, window, width=study.rates.width, step=study.rates.step)
+    rates, window = study.rates, _window(recording, study.trials)
+    recording = select_units(recording, rates.quality)
+    if rates.after:
+        return event_rates(recording, rates.after, window, baseline=rates.baseline)
+    sliding = rates.model_dump(include={"width", "step", "kernel", "until"})
+    return firing_rate(recording, _event(study.trials), window, **sliding)
 
 
 def _from_fields(recording: xr.Dataset, study: Study, subject: Subject) -> xr.DataArray:

@@ -102,13 +102,28 @@ class PowerSection(Section):
 
 
 class RatesSection(Section):
-    width: Positive
-    step: Positive
+    width: Positive | None = None
+    step: Positive | None = None
+    kernel: Literal["boxcar", "gaussian"] = "boxcar"
+    until: str | None = None
+    after: OneOrMore[str] = []
+    baseline: Range | None = None
     quality: OneOrMore[Literal["good", "mua", "unlabelled", "unsorted", "noise"]] = [
         "good",
         "mua",
         "unlabelled",
     ]
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        sliding = self.width or self.step or self.until or self.kernel != "boxcar"
+        if self.after and sliding:
+            raise ValueError(
+                "after gives one mean per event, so leave out width, step and the like"
+            )
+        if not self.after and (self.baseline or not self.width or not self.step):
+            raise ValueError("give width and step; or give after, which alone takes a baseline")
+        return self
 
 
 class TrialsSection(Section):

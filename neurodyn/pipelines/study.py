@@ -61,13 +61,18 @@ class Study(Section):
         _check_distinct("analyses", (name for name, _ in self.analyses()))
         if self.rates and (self.clean or self.power):
             raise ValueError("[rates] is for spikes, [clean] and [power] for fields; keep one kind")
+        if self.rates and self.rates.after and self.trials.event:
+            raise ValueError(
+                "after under [rates] names the events, so leave out event under [trials]"
+            )
         return self
 
     def resolved(self) -> str:
         """The study as TOML with every default filled in, which runs as it is."""
         versions = {"neurodyn": __version__} | {name: metadata.version(name) for name in _PACKAGES}
-        settings = self.model_dump(mode="json", exclude_none=True) | {"versions": versions}
-        return tomli_w.dumps({key: value for key, value in settings.items() if value != []})
+        settings = self.model_dump(mode="json", exclude_none=True, exclude={"versions"})
+        asked = {key: value for key, value in settings.items() if value != []}
+        return tomli_w.dumps(asked | {"versions": versions})
 
 
 def _check_distinct(what: str, names: Iterable[str]) -> None:

@@ -65,6 +65,29 @@ def find_trials(data: xr.Dataset | xr.DataArray, event: Event, window: Window) -
     return Trials(rows, times, coords | {"onset": times} | _names(coords.get("trial"), rows))
 
 
+def lags_of(recording: xr.Dataset, trials: Trials, event: str | int) -> np.ndarray:
+    """Seconds from each trial's own event to another of that trial; NaN where it has none.
+
+    Without a ``trial`` column, a trial's events are those before the next trial's.
+    """
+    columns = {name: recording[name].values for name in names_along(recording, "event")}
+    rows, times = _anchor(columns, columns["onset"], event)
+    if as_text(event) not in columns["label"]:
+        return times[trials.rows] - trials.times
+    starts = np.append(np.sort(trials.times[np.isfinite(trials.times)]), np.inf)
+    found = np.full(len(trials.rows), np.nan)
+    for index, (row, time) in enumerate(zip(trials.rows, trials.times, strict=True)):
+        lags = times[rows] - time
+        if "trial" in columns:
+            lags = lags[(columns["trial"][rows] == columns["trial"][row]) & ~np.isnan(lags)]
+        else:
+            following = starts[np.searchsorted(starts[:-1], time, "right")]
+            lags = lags[(lags >= 0) & (times[rows] < following)]
+        if lags.size:
+            found[index] = lags[lags >= 0].min() if (lags >= 0).any() else lags.max()
+    return found
+
+
 def _anchor(
     columns: dict[str, np.ndarray], own_times: np.ndarray, event: Event
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ def plot_spectra(spectra: Mapping[str, xr.DataArray], dropped: Sequence[str] = (
     lowest = np.inf
     for ax, (stage, spectrum) in zip(axes[0], spectra.items(), strict=True):
         spectrum = spectrum[:, 1:-1]
-        decibels = 10 * np.log10(spectrum.where(spectrum > 0))
+        decibels: Any = 10 * np.log10(spectrum.where(spectrum > 0))
         gone = np.isin(spectrum["channel"].values, list(dropped))
         for rows, colour, name in ((~gone, GREY, "channel"), (gone, COLOURS[1], "dropped")):
             if rows.any():
