@@ -24,7 +24,14 @@ class FittedSystem(NamedTuple):
 
 
 def fit_system(
-    values: np.ndarray, lengths: np.ndarray, n_latents: int, *, n_iter: int, tol: float, full: bool
+    values: np.ndarray,
+    lengths: np.ndarray,
+    n_latents: int,
+    *,
+    n_iter: int,
+    tol: float,
+    full: bool,
+    orthonormal: bool = False,
 ) -> FittedSystem:
     """Fit ``(trial, feature, time)`` values. A constant or a copy is modelled as noise alone.
 
@@ -59,9 +66,8 @@ def fit_system(
     # The trace is of all features in their own units, as the fitted model scores them.
     as_noise = counts[list(ignored)] @ (np.log(2 * np.pi) + varies[list(ignored)]) / 2
     trace = fit.log_likelihoods - counts @ np.log(scale) - as_noise
-    return FittedSystem(
-        _in_standard_basis(system, fit.latent_covariance), trace, fit.converged, ignored
-    )
+    system = _in_standard_basis(system, fit.latent_covariance, orthonormal)
+    return FittedSystem(system, trace, fit.converged, ignored)
 
 
 def _copies(scatter: np.ndarray) -> dict[int, int]:
@@ -71,18 +77,19 @@ def _copies(scatter: np.ndarray) -> dict[int, int]:
     return {int(copy): int(same[copy].argmax()) for copy in np.flatnonzero(same.any(axis=1))}
 
 
-def _in_standard_basis(system: System, latent_covariance: np.ndarray) -> System:
-    """The same model, with orthonormal emissions and uncorrelated latents of falling variance.
+def _in_standard_basis(system: System, latent_covariance: np.ndarray, orthonormal: bool) -> System:
+    """The same model with uncorrelated latents, ordered by how much variance they explain.
 
-    The likelihood leaves the latents' basis open. In this one, a distance between latents is
-    the distance between the denoised features that they stand for, as it is with PCA.
+    The likelihood leaves the basis open, but distances between latents depend on it. Either the
+    latents have unit variance, or with ``orthonormal`` the emissions have unit length.
     """
     whitening = np.linalg.cholesky(latent_covariance)
     loadings = system.emissions @ whitening
     variances, rotation = np.linalg.eigh(loadings.T @ loadings)
     variances, rotation = variances[::-1], rotation[:, ::-1]
     scales = np.sqrt(np.maximum(variances, _LEAST_LATENT_SCALE**2 * variances[0]))
-    scales *= standard_signs(loadings @ rotation / scales)
+    signs = standard_signs(loadings @ rotation / scales)
+    scales = signs * scales if orthonormal else signs
     to_old = whitening @ rotation / scales
     to_new = scales[:, None] * rotation.T @ np.linalg.inv(whitening)
 

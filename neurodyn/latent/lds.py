@@ -37,15 +37,19 @@ class LDS(Reducer):
         Stop once an iteration adds less log-likelihood than this per time step. 0 never stops.
     noise
         Whether the features' noise is independent (``"diagonal"``) or correlated (``"full"``).
+    basis
+        The latents are uncorrelated, and ordered by the variance that they explain. With
+        ``"whitened"`` each has unit variance, so all weigh alike in a distance. With
+        ``"orthonormal"`` each keeps the size that it has among the features, as in PCA.
     seed
         For the folds of ``n_latents="auto"``. The fit itself draws no random numbers.
 
     Attributes
     ----------
     dynamics_, dynamics_noise_, initial_mean_, initial_covariance_
-        In a basis where the latents are uncorrelated, by falling variance.
+        ``(latent, latent)``, but for the mean.
     emissions_, offset_, emission_noise_
-        ``(feature, latent)`` with orthonormal columns, ``(feature,)`` and ``(feature, feature)``.
+        ``(feature, latent)``, ``(feature,)`` and ``(feature, feature)``.
     log_likelihoods_, converged_
         The log-likelihood of all trials after each iteration, and whether ``tol`` was reached.
     ignored_features_
@@ -76,12 +80,14 @@ class LDS(Reducer):
         n_iter: int = 50,
         tol: float = 1e-4,
         noise: str = "diagonal",
+        basis: str = "whitened",
         seed: int = 0,
     ) -> None:
         self.n_latents = n_latents
         self.n_iter = n_iter
         self.tol = tol
         self.noise = noise
+        self.basis = basis
         self.seed = seed
 
     @classmethod
@@ -122,6 +128,7 @@ class LDS(Reducer):
         """Fit one system to all trials. ``y`` is ignored."""
         activity = single_activity(activity)
         check_option("noise", self.noise, NOISE_MODELS)
+        check_option("basis", self.basis, ("whitened", "orthonormal"))
         stopping: dict[str, Any] = {"n_iter": check_count("n_iter", self.n_iter), "tol": self.tol}
         if self.n_latents == "auto":
             choice = choose_n_latents(activity, noise=self.noise, seed=self.seed, **stopping)
@@ -129,7 +136,8 @@ class LDS(Reducer):
         else:
             n_latents = check_count("n_latents", self.n_latents)
         values, lengths = observed_values(activity, holes=True)
-        fit = fit_system(values, lengths, n_latents, full=self.noise == "full", **stopping)
+        form = {"full": self.noise == "full", "orthonormal": self.basis == "orthonormal"}
+        fit = fit_system(values, lengths, n_latents, **form, **stopping)
         names = feature_names(activity)
         if fit.ignored:
             each = [

@@ -119,7 +119,20 @@ def test_em_climbs_past_the_planted_system_and_recovers_it(noise, holes, rng):
         np.sort_complex(model.eigenvalues_), np.sort_complex(truth.eigenvalues_), atol=0.03
     )
     np.testing.assert_allclose(model.emission_noise_, truth.emission_noise_, atol=0.2)
-    np.testing.assert_allclose(model.emissions_.T @ model.emissions_, np.eye(3), atol=1e-9)
+
+
+def test_the_two_bases_are_one_model(rng):
+    activity = planted(rng).sample(30, 40)
+    whitened, orthonormal = (nd.LDS(3, basis=b).fit(activity) for b in ("whitened", "orthonormal"))
+    assert whitened.score(activity) == pytest.approx(orthonormal.score(activity))
+    np.testing.assert_allclose(
+        orthonormal.emissions_.T @ orthonormal.emissions_, np.eye(3), atol=1e-9
+    )
+    smoothed = whitened.smooth(activity)
+    spread = np.cov(np.hstack(smoothed["mean"].values), ddof=0)
+    np.testing.assert_allclose(
+        spread + smoothed["covariance"].mean(("trial", "time")), np.eye(3), atol=1e-9
+    )
 
 
 @both_noises
@@ -192,7 +205,7 @@ def test_degenerate_data_still_give_a_rising_likelihood(noise, case, rng):
 def test_the_unit_of_the_data_makes_no_difference(rng):
     activity = planted(rng).sample(20, 30)
     in_volts = nd.LDS(3).fit_transform(activity * 1e-11)
-    np.testing.assert_allclose(in_volts * 1e11, nd.LDS(3).fit_transform(activity), atol=1e-7)
+    np.testing.assert_allclose(in_volts, nd.LDS(3).fit_transform(activity), atol=1e-7)
 
 
 def test_samples_have_the_moments_of_the_model(rng):

@@ -34,6 +34,7 @@ class Decode(Analysis):
     methods: OneOrMore[Method] = Field(["PCA+ED", "PCA+DTW", "LDS+ED", "LDS+DTW"], min_length=1)
     n_latents: Count | Literal["auto"] | None = None
     noise: Literal["diagonal", "full"] = "diagonal"
+    basis: Literal["whitened", "orthonormal"] = "whitened"
     n_iter: Count = 50
     balance: bool = True
     average: Literal["mean", "barycenter"] = "mean"
@@ -77,18 +78,14 @@ class Decode(Analysis):
     def _reducer(self, kind: str, activity: xr.DataArray, seed: int) -> PCA | LDS | None:
         if not kind:
             return None
-        if kind == "LDS" and self.n_latents == "auto":
-            return LDS("auto", n_iter=self.n_iter, noise=self.noise, seed=seed)
-        n_latents = self.n_latents
-        if not isinstance(n_latents, int):
+        n_latents: Any = self.n_latents
+        if n_latents is None or (n_latents == "auto" and kind == "PCA"):
             n_latents = min(_PAPERS_LATENTS, len(feature_names(activity)))
             if n_latents < _PAPERS_LATENTS:
                 warn(f"With just {n_latents} features, that many latents were used, not 7.")
-        return (
-            PCA(n_latents)
-            if kind == "PCA"
-            else LDS(n_latents, n_iter=self.n_iter, noise=self.noise)
-        )
+        if kind == "PCA":
+            return PCA(n_latents)
+        return LDS(n_latents, n_iter=self.n_iter, noise=self.noise, basis=self.basis, seed=seed)
 
     def _classifier(self, method: str, seed: int) -> LDA | TemplateClassifier:
         if method.endswith("LDA"):
