@@ -82,8 +82,11 @@ def discriminant(
     centre = samples.mean(axis=0)
     varies = (samples != samples[0]).any(axis=0)
     centred = (samples - centre)[:, varies]
-    means = np.stack([centred[codes == code].mean(axis=0) for code in range(len(counts))])
-    residuals = centred - means[codes]
+    # Counting from a class's first trial leaves a unit that is silent in it no rounding noise.
+    firsts = centred[[np.argmax(codes == code) for code in range(len(counts))]]
+    residuals = centred - firsts[codes]
+    shifts = np.stack([residuals[codes == code].mean(axis=0) for code in range(len(counts))])
+    means, residuals = firsts + shifts, residuals - shifts[codes]
 
     # The pooled covariance is diag(ridge) + sum of kept * residual * residual.T
     ridge, kept = _LEAST_RIDGE * centred.var(axis=0), np.empty(n_trials)
