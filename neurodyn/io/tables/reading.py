@@ -1,6 +1,9 @@
 """Reading a CSV, TSV, text or xlsx table."""
 
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
@@ -10,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from neurodyn.core.errors import NeurodynError, check_option, counted, listing, warn
-from neurodyn.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, whole_file
+from neurodyn.io.limits import (
+    MAX_EXPANSION,
+    MAX_TABLE_BYTES,
+    MAX_TABLE_CELLS,
+    check_size,
+    whole_file,
+)
 from neurodyn.io.tables.delimited import Rows, split_text
 from neurodyn.io.tables.encoding import decode_text
 from neurodyn.io.tables.header import column_names, extent, find_header, key_of
@@ -107,6 +116,8 @@ def _split(
     path: Path, sheet: str | None, encoding: str | None, decimal: str | None
 ) -> tuple[Rows, str, list[str]]:
     raw, where = whole_file(path, MAX_TABLE_BYTES), str(path)
+    if raw.startswith(b"\x1f\x8b"):
+        raw, path = _unzipped(raw, where), path.with_name(path.name.removesuffix(".gz"))
     if raw.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in raw[:100]:
         raise NeurodynError(
             f"{where}: this is an xls, ods or password-protected workbook. Save it as xlsx or CSV."
@@ -117,6 +128,16 @@ def _split(
     text, assumption = decode_text(raw, where, encoding)
     notes = [f"{assumption} If that is wrong, name it with encoding=."] if assumption else []
     return *split_text(text, where, spaces=path.suffix.lower() not in (".csv", ".tsv")), notes
+
+
+def _unzipped(raw: bytes, where: str) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(raw)) as stream:
+            unpacked = stream.read(min(MAX_TABLE_BYTES, MAX_EXPANSION * len(raw)) + 1)
+    except (OSError, EOFError, zlib.error):
+        raise NeurodynError(f"{where}: this gzip file is damaged. Copy it again.") from None
+    check_size(where, len(unpacked), MAX_TABLE_BYTES, "Check that it is the right file.")
+    return unpacked
 
 
 def _as_columns(header: list[str], body: Rows, where: str, separator: str) -> pd.DataFrame:
