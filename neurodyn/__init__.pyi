@@ -65,6 +65,7 @@ from .preprocess.selection import select_trials as select_trials
 from .preprocess.spectra import spectrum as spectrum
 from .report.plot import plot as plot
 from .simulate.gambling import simulate_patient as simulate_patient
+from .simulate.offers import simulate_neurons as simulate_neurons
 from .storage.saving import load as load
 from .storage.saving import save as save
 

@@ -51,7 +51,7 @@ def simulate_patient(
     n_channels: int = 20,
     sfreq: float = 1000.0,
     line_frequency: float = 60.0,
-    effect: float = 0.33,
+    effect: float = 0.2,
     seed: int = 0,
 ) -> xr.Dataset:
     """A simulated Recording of raw sEEG on a gambling task, with events at each button press.
@@ -78,13 +78,20 @@ def simulate_patient(
 
     frequencies = fft.rfftfreq(times.size, 1 / sfreq)
     pink = np.maximum(frequencies, 1) ** -1.0 + 1 / 400
-    gamma = ((frequencies > _GAMMA[0]) & (frequencies < _GAMMA[1])) / np.sqrt(frequencies + 1)
+    gamma = special.expit((frequencies - _GAMMA[0]) / 4) * special.expit(
+        (_GAMMA[1] - frequencies) / 12
+    )
+    gamma /= np.sqrt(frequencies + 1)
     slow = np.exp(-((frequencies / 1.5) ** 2))
     # Gamma also waxes and wanes for reasons that have nothing to do with the choice.
     drives = np.stack(
         [*(effect * _bursts(trials, times, rng)), *(0.1 * noise(slow) for _ in range(3))]
     )
+    bad, struck = rng.choice(n_channels, 2, replace=False)
     loadings = rng.standard_normal((n_channels, len(drives)))
+    # Orthogonal patterns of one size, on the good channels, make every patient about as hard.
+    loadings[bad] = 0
+    loadings[:, :2] = np.linalg.qr(loadings[:, :2])[0]
     loadings /= np.sqrt((loadings**2).mean(axis=0))
     line = sum(np.sin(2 * np.pi * n * line_frequency * times) / n for n in (1, 2, 3))
     shared = {group: noise(pink) for group in channels["group"].unique()}
@@ -93,7 +100,6 @@ def simulate_patient(
         background = 30 * noise(pink) + 30 * shared[group] + rng.uniform(8, 20) * line
         signal[row] = background + 8 * np.exp(loading @ drives) * noise(gamma)
 
-    bad, struck = rng.choice(n_channels, 2, replace=False)
     signal[bad] += 300 * rng.standard_normal(times.size)
     artefact = trials.iloc[rng.integers(n_trials)]
     signal[struck] += 2500 * np.exp(-(((times - artefact["onset"] + 0.5) / 0.03) ** 2))

@@ -8,9 +8,11 @@ import xarray as xr
 
 from neurodyn.core.recording import table_along
 from neurodyn.simulate.gambling import simulate_patient
+from neurodyn.simulate.offers import simulate_neurons
 
 _SIZE = {"n_trials": 140, "n_channels": 9, "sfreq": 500}
 _MICROVOLTS_PER_BIT = 0.1
+_SPIKE_CLOCK = 30_000
 
 
 def write_patients(folder: Path) -> None:
@@ -29,6 +31,24 @@ def write_patients(folder: Path) -> None:
                 table.to_excel(path, index=False)
             else:
                 table.to_csv(path, sep="," if table_suffix == "csv" else "\t", index=False)
+
+
+def write_neurons(folder: Path) -> None:
+    """Simulated neurons as Phy leaves them, the last of which was curated as noise."""
+    recording = simulate_neurons(n_trials=200, n_units=25)
+    folder.mkdir(parents=True, exist_ok=True)
+    order = np.argsort(recording["spike_time"].values)
+    samples = (recording["spike_time"].values[order] * _SPIKE_CLOCK).astype(np.uint32)
+    np.save(folder / "spike_times.npy", samples)
+    np.save(
+        folder / "spike_clusters.npy", recording["spike_channel"].values[order].astype(np.int32)
+    )
+    (folder / "params.py").write_text(f"# Simulated data\nsample_rate = {_SPIKE_CLOCK}.0\n")
+    units = table_along(recording, "channel").rename_axis("cluster_id")
+    units["group"] = ["good"] * (len(units) - 1) + ["noise"]
+    for column in ("group", "codes"):
+        units[[column]].to_csv(folder / f"cluster_{column}.tsv", sep="\t")
+    table_along(recording, "event").to_csv(folder / "trials.csv", index=False)
 
 
 def _write_edf(recording: xr.Dataset, folder: Path) -> None:
@@ -63,12 +83,12 @@ def _write_fif(recording: xr.Dataset, folder: Path) -> None:
 
     info = mne.create_info(recording["channel"].values.tolist(), recording.attrs["sfreq"], "seeg")
     info["description"] = "Simulated data"
-    bit = 1e-6 * _MICROVOLTS_PER_BIT
     for channel in info["chs"]:
-        channel["cal"] = bit
-    raw = mne.io.RawArray(np.round(recording["signal"].values / bit) * bit, info, verbose=False)
+        channel["cal"] = 1e-6 * _MICROVOLTS_PER_BIT
+    raw = mne.io.RawArray(recording["signal"].values, info, verbose=False)
     raw.save(folder / "ieeg_raw.fif", fmt="short", overwrite=True, verbose=False)
 
 
 if __name__ == "__main__":
     write_patients(Path(sys.argv[1]))
+    write_neurons(Path(sys.argv[1]) / "sim-neurons")

@@ -1,0 +1,2 @@
+# Simulated data
+sample_rate = 30000.0
