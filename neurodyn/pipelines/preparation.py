@@ -9,6 +9,7 @@ import xarray as xr
 
 from neurodyn.core.channels import drop_channels, unusable_channels
 from neurodyn.core.errors import NeurodynError
+from neurodyn.core.history import with_note
 from neurodyn.core.progress import track
 from neurodyn.core.timing import Window, sampling_rate
 from neurodyn.io.read import read
@@ -106,9 +107,19 @@ def _from_fields(recording: xr.Dataset, study: Study, subject: Subject) -> xr.Da
     if study.power:
         power = study.power
         recording = band_power(recording, power.bands, step=power.step, log=power.log)
+        recording = _with_edge_note(recording) if "trial" in recording.dims else recording
     activity = epoch(recording, event, _window(recording, study.trials))
     present = {name: why for name, why in bad_trials.items() if name in activity.indexes["trial"]}
     return drop_trials(activity, present) if present else activity
+
+
+def _with_edge_note(power: xr.Dataset) -> xr.Dataset:
+    edge, (first, last) = max(power.attrs["edge_seconds"].values()), power["time"].values[[0, -1]]
+    note = (
+        f"The trials were cut before filtering, so power before {first + edge:.2f} s and after "
+        f"{last - edge:.2f} s rests partly on mirrored samples."
+    )
+    return with_note(power, note, warning=False)
 
 
 def _keep_spectrum(recording: xr.Dataset, stage: str, subject: Subject) -> None:

@@ -13,7 +13,7 @@ def plot_dimension(result: xr.Dataset) -> Figure:
     figure, axes = grid(width=4.5)
     ax, r2 = axes[0, 0], result["r2"]
     error = r2.std("fold", ddof=1) / np.sqrt(r2.sizes["fold"])
-    ax.errorbar(result["n_latents"], r2.mean("fold"), error, marker="o")
+    ax.errorbar(result["n_latents"].values, r2.mean("fold").values, error.values, marker="o")
     ax.axvline(result["best"].item(), color=GREY, ls=":")
     ax.set(xlabel="Latents", ylabel="Held-out one-step R²", xticks=result["n_latents"].values)
     return figure

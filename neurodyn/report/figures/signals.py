@@ -38,7 +38,7 @@ def plot_spectra(spectra: Mapping[str, xr.DataArray], dropped: Sequence[str] = (
     if np.isfinite(lowest):
         axes[0, 0].set_ylim(bottom=max(axes[0, 0].get_ylim()[0], lowest - 25))
     axes[0, 0].set_ylabel(f"dB re 1 {spectrum.attrs['unit']}")
-    axes[0, 0].legend(ncols=3, loc="upper right")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
     return figure
 
 

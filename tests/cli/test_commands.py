@@ -1,0 +1,74 @@
+import sys
+
+import pandas as pd
+import pytest
+
+from neurodyn.cli.main import main
+
+
+@pytest.fixture
+def neurodyn(monkeypatch, capsys, tmp_path, project):
+    """Run a command line in an empty folder, with {sample} for the sample data."""
+
+    def run(line):
+        words = [word.format(sample=project / "sample_data") for word in line.split()]
+        monkeypatch.setattr(sys, "argv", ["neurodyn", *words])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out, printed.err
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+PATIENT = "{sample}/sim-01/ieeg.edf --events {sample}/sim-01/events.csv"
+NEURONS = "{sample}/sim-neurons --events {sample}/sim-neurons/trials.csv"
+
+
+def test_inspect_shows_channels_rate_and_events(neurodyn):
+    status, out, _ = neurodyn(f"inspect {PATIENT}")
+    assert status == 0
+    assert all(text in out for text in ("500 Hz", "OFC1", '"press" (140)', "gamble"))
+
+
+def test_decode_goes_from_raw_voltage_to_a_report(neurodyn, tmp_path):
+    flags = "--label choice --window -1 0 --exclude win_probability=0,1 --method pca+ed --step 0.05"
+    status, out, err = neurodyn(f"decode {PATIENT} {flags} --n-permutations 39 --out here")
+    assert status == 0
+    assert "PCA+ED" in out
+    assert "left out 1 channel" in err
+    assert pd.read_csv(tmp_path / "here/scores.csv")["p_value"].item() == 0.025
+    assert "notch(frequency=60" in (tmp_path / "here/report.html").read_text(encoding="utf-8")
+
+
+def test_decode_takes_spikes(neurodyn, tmp_path):
+    flags = "--label first --event offer1_onset --window 0 0.6 --step 0.1 --method LDA --cv 3"
+    assert neurodyn(f"decode {NEURONS} {flags} --n-permutations 0")[0] == 0
+    assert pd.read_csv(tmp_path / "results/decode/scores.csv")["value"].item() > 0.85
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("inspect nothing.edf", "nothing.edf"),
+        ("inspect empty.edf", "empty"),
+        ("inspect short.edf", "short.edf"),
+        ("run nothing.toml", "nothing.toml"),
+        ("run {sample}/study.toml --data .", "no such file"),
+        (f"decode {NEURONS} --label frist --window 0 1", 'Did you mean "first"'),
+        (f"decode {NEURONS} --label first", "--window"),
+        (f"decode {NEURONS} --label first --window 0 1 --band beta", "no effect"),
+        (f"decode {PATIENT} --label choice --window 0 1 --keep choice", "COLUMN=A,B"),
+        (f"decode {PATIENT} --label choice --window 0 1 --band 70-300 --no-clean", "Nyquist"),
+    ],
+)
+def test_a_mistake_gives_a_message_and_a_failing_status(line, message, neurodyn, project, tmp_path):
+    (tmp_path / "empty.edf").touch()
+    (tmp_path / "short.edf").write_bytes(
+        (project / "sample_data/sim-01/ieeg.edf").read_bytes()[:9000]
+    )
+    status, _, err = neurodyn(line)
+    assert status == 1
+    assert message in err
+    assert "Traceback" not in err
