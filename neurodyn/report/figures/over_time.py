@@ -19,7 +19,7 @@ def plot_time_courses(results: Mapping[str, xr.Dataset]) -> Figure:
     """Each result's accuracy over time, against shuffled labels."""
     figure, axes = grid(height=3.4)
     _time_courses(axes[0, 0], results)
-    figure.legend(loc="outside upper center", ncols=5)
+    figure.legend(loc="outside upper center", ncols=6)
     return figure
 
 
@@ -48,7 +48,8 @@ def plot_time_course(result: xr.Dataset) -> Figure:
     figure, axes = grid(1, 2, height=3.4, width_ratios=[3, 2])
     _time_courses(axes[0, 0], named)
     _generalization(axes[0, 1], result)
-    figure.legend(loc="outside upper center", ncols=5)
+    axes[0, 1].set_title("Accuracy across time")
+    figure.legend(loc="outside upper center", ncols=6)
     return figure
 
 
@@ -62,13 +63,12 @@ def _time_courses(ax: Any, results: Mapping[str, xr.Dataset]) -> None:
         few = len(times) <= _MOST_MARKED_STEPS
         ax.plot(times, accuracy, "o-" if few else "-", color=colour, ms=4, label=name)
         if low is not None:
-            ax.fill_between(times, low, high, color=colour, alpha=0.15, lw=0)
-    shuffled = [result for result in results.values() if result.sizes["permutation"]]
-    for index, result in enumerate(shuffled):
-        reach = np.quantile(result["null_accuracy"].values, [0.025, 0.975], axis=0)
-        label = None if index else "95% of shuffles"
-        shade = 0.3 / len(shuffled)
-        ax.fill_between(result["time"], *reach, color=GREY, alpha=shade, lw=0, label=label)
+            ax.fill_between(times, low, high, color=colour, alpha=0.12, lw=0)
+        if result.sizes["permutation"]:
+            reach = np.quantile(result["null_accuracy"].values, [0.025, 0.975], axis=0)
+            ax.plot(times, reach.T, "--", color=colour if len(results) > 1 else GREY, lw=0.8)
+    if any(result.sizes["permutation"] for result in results.values()):
+        ax.plot([], [], "--", color=GREY, lw=0.8, label="95% of shuffles")
     for index, chance in enumerate({result["chance"].item() for result in results.values()}):
         ax.axhline(chance, color="black", lw=0.8, ls=":", label=None if index else "chance")
     _significance_bars(ax, results)
@@ -104,9 +104,7 @@ def _generalization(ax: Any, result: xr.Dataset) -> None:
     ax.set_xlabel(_time_axis(ax.xaxis, result, "Tested"))
     ax.set_ylabel(_time_axis(ax.yaxis, result, "Trained"))
     ax.set_box_aspect(1)
-    bar = ax.figure.colorbar(
-        image, cax=ax.inset_axes([1.04, 0, 0.05, 1]), label="Balanced accuracy"
-    )
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes([1.04, 0, 0.05, 1]))
     bar.ax.set_ylim(max(chance - reach, 0), min(chance + reach, 1))
 
 
