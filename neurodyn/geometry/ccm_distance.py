@@ -1,0 +1,46 @@
+"""The distance between two cross-correlation matrices."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from neurodyn.core.errors import NeurodynError
+from neurodyn.core.history import logs_of, with_note, with_step
+from neurodyn.geometry.tuning_labels import aligned
+
+_CELL_DIMS = ("trial_type", "term", "other_term")
+
+
+def ccm_distance(a: Any, b: Any) -> xr.DataArray:
+    """The Euclidean distance between two results of `nd.ccm`, with cells matched by name.
+
+    Each pair of terms counts once in each type of trial. A ``model`` dimension is kept, and
+    paired by name if both have one. Where cells are NaN, the sum over the others is scaled up to
+    the full number, so that a model gains nothing by lacking some; ``n_cells`` says how many count.
+    """
+    first, second = _matrix(a), _matrix(b)
+    cells = [dim for dim in _CELL_DIMS if dim in (*first.dims, *second.dims)]
+    second = aligned(first, second, cells, "CCMs")
+    squares = ((first - second) ** 2).where(first["term"] < first["other_term"])
+    n_terms, n_cells = first.sizes["term"], squares.notnull().sum(cells)
+    total = first.sizes.get("trial_type", 1) * n_terms * (n_terms - 1) // 2
+    distance: Any = np.sqrt(squares.sum(cells) * total / n_cells.where(n_cells > 0))
+    distance = distance.rename("distance").assign_coords(n_cells=n_cells)
+    distance.attrs = logs_of(a)
+    if (n_cells < total).any():
+        distance = with_note(
+            distance,
+            f"Some cells are NaN: as few as {int(n_cells.min())} of {total} were compared, and "
+            "the distance is scaled up to all of them.",
+        )
+    return with_step(distance, "ccm_distance")
+
+
+def _matrix(result: Any) -> xr.DataArray:
+    matrix = result["r"] if isinstance(result, xr.Dataset) and "r" in result else result
+    if not isinstance(matrix, xr.DataArray) or not {"term", "other_term"} <= set(matrix.indexes):
+        raise NeurodynError("ccm_distance compares results of nd.ccm, or their matrices.")
+    if set(matrix["term"].values) != set(matrix["other_term"].values):
+        raise NeurodynError('Select the same names along "term" and "other_term".')
+    return matrix.reset_coords(drop=True)
