@@ -1,0 +1,74 @@
+"""Distances between patterns ``(..., condition, feature)``, over the features that both have."""
+
+import numpy as np
+
+from neurodyn.latent.conditions import observed_mean, ratio
+
+# Differences below this share of the values are rounding error.
+ROUNDING = 1e-12
+
+
+def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a @ b.swapaxes(-1, -2)
+
+
+def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    return values if known.all() else np.where(known, values, 0)
+
+
+def _shared_sums(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """At ``(i, j)``, the sum of pattern i over the features that pattern j has too."""
+    if (known == known[..., :1, :]).all():
+        return values.sum(axis=-1, keepdims=True)
+    return _outer(values, known.astype(float))
+
+
+def difference_products(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """``(a[i] - a[j]) @ (b[i] - b[j])`` for all pairs, and how many features each sum has."""
+    known = ~np.isnan(a) & ~np.isnan(b)
+    # Centred, lest a large common offset swamp the differences.
+    a, b = (_filled(side - observed_mean(side, -2), known) for side in (a, b))
+    own = _shared_sums(a * b, known)
+    half = own - _outer(a, b)
+    products = half + half.swapaxes(-1, -2)
+    products[np.abs(products) <= 0.01 * ROUNDING * np.abs(own + own.swapaxes(-1, -2))] = 0
+    return products, np.broadcast_to(_shared_sums(known, known), products.shape)
+
+
+def squared_euclidean(patterns: np.ndarray) -> np.ndarray:
+    """The mean squared difference per feature."""
+    return np.maximum(ratio(*difference_products(patterns, patterns)), 0)
+
+
+def euclidean(patterns: np.ndarray) -> np.ndarray:
+    """The distance; a pair that lacks features is scaled up to their full number."""
+    n_features = (~np.isnan(patterns)).any(axis=-2, keepdims=True).sum(axis=-1, keepdims=True)
+    return np.sqrt(squared_euclidean(patterns) * n_features)
+
+
+def correlation(patterns: np.ndarray) -> np.ndarray:
+    """One minus Pearson's r; NaN for a pattern that is the same in all features."""
+    known = ~np.isnan(patterns)
+    level = observed_mean(patterns, -1)
+    centred = _filled(patterns - level, known)
+    count = np.maximum(_shared_sums(known, known), 1)
+    sums, squares = _shared_sums(centred, known), _shared_sums(centred**2, known)
+    spread = squares - sums**2 / count
+    varies = spread > ROUNDING * squares + count * (ROUNDING * level) ** 2
+    norm = np.sqrt(np.where(varies, spread, np.nan))
+    distances = _outer(centred, centred)
+    distances -= sums / count * sums.swapaxes(-1, -2)
+    distances /= norm * norm.swapaxes(-1, -2)
+    return np.clip(1 - distances, 0, 2)
+
+
+def constant_features(patterns: np.ndarray) -> np.ndarray:
+    """``(..., feature)``: which are the same in every condition, or never observed."""
+    high, low = np.fmax.reduce(patterns, axis=-2), np.fmin.reduce(patterns, axis=-2)
+    return ~(high - low > ROUNDING * np.abs(high))
+
+
+def standardized(patterns: np.ndarray, constant: np.ndarray) -> np.ndarray:
+    """Each feature z-scored across conditions; NaN for the constant ones."""
+    centred = patterns - observed_mean(patterns, -2)
+    return ratio(centred, np.sqrt(observed_mean(centred**2, -2)) * ~constant[..., None, :])
