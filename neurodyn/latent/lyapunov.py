@@ -120,6 +120,12 @@ def _exponents(trials: xr.DataArray, horizon: float, n_surrogates: int, seed: in
     )
     note = f"The Lyapunov exponent has NaN for: {listing(names[undefined.any(axis=1)])}. {cause}"
     notes = [note] if undefined.any() else []
+    observed = ~np.isnan(trials.values).any(axis=1)
+    if lost := sliding_window_view(observed, n_lags, axis=1).all(axis=2).sum() - n_pairs.sum():
+        notes.append(
+            f"{lost:.0f} of {lost + n_pairs.sum():.0f} neighbours did not count, as they were "
+            "missing or came to a distance of zero. If these are spike counts, smooth them first."
+        )
     steps = [entry.get("step") for entry in result.attrs["history"] if isinstance(entry, dict)]
     if "LDS.transform" in steps and "crop" not in steps[steps.index("LDS.transform") :]:
         notes.append(_SMOOTHED_ENDS)

@@ -103,7 +103,8 @@ def test_lyapunov_surrogates_hold_the_bias_and_show_a_planted_convergence(rng):
 def test_lyapunov_surrogates_hold_the_bias_of_sparse_spikes(rng):
     # Trials without a spike nearly coincide, which any surrogate that moves them would undo.
     rates = gaussian_filter1d(rng.poisson(0.1, (200, 3, 60)).astype(float), 2)[..., 10:50]
-    result = nd.lyapunov_exponent(labelled(rates)).mean()
+    with pytest.warns(nd.NeurodynWarning, match="distance of zero"):
+        result = nd.lyapunov_exponent(labelled(rates)).mean()
     assert result["exponent"] > 15
     assert result["exponent"].item() == pytest.approx(result["null_mean"].item(), rel=0.04)
 
