@@ -19,6 +19,7 @@ from .geometry.ccm import ccm as ccm
 from .geometry.ccm_distance import ccm_distance as ccm_distance
 from .geometry.cell_types import classify_cells as classify_cells
 from .geometry.noise_ceiling import noise_ceiling as noise_ceiling
+from .geometry.offers import label_offers as label_offers
 from .geometry.rdm import rdm as rdm
 from .geometry.rdm_comparison import compare_rdms as compare_rdms
 from .geometry.rdm_inference import evaluate_rdms as evaluate_rdms

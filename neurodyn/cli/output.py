@@ -62,7 +62,9 @@ def _remarks(subject: "SubjectReport") -> list[str]:
     lines = subject.notes[:_MOST_NOTES]
     if len(subject.notes) > _MOST_NOTES:
         lines.append(f"{counted(len(subject.notes) - _MOST_NOTES, 'more note')} in the report.")
-    kinds = [entry["kind"] for entry in subject.dropped]
+    kinds = [
+        kind for kind, _ in dict.fromkeys((e["kind"], str(e["name"])) for e in subject.dropped)
+    ]
     if kinds:
         counts = " and ".join(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
         lines.append(f"left out {counts}; the report says why.")

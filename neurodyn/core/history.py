@@ -19,6 +19,7 @@ Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
 LOGS = ("history", "dropped", "notes")
+SEE_DROPPED = 'See attrs["dropped"].'
 
 
 def plain(value: Any) -> Any:
@@ -73,7 +74,7 @@ def with_dropped(
     """Record the channels or trials that were left out, each with its reason."""
     if reasons and warning:
         each = listing((f"{name} ({reason})" for name, reason in reasons.items()), 6)
-        warn(f'Left out {counted(len(reasons), kind)}: {each}. See attrs["dropped"].')
+        warn(f"Left out {counted(len(reasons), kind)}: {each}. {SEE_DROPPED}")
     entries = [{"kind": kind, "name": plain(name), "reason": why} for name, why in reasons.items()]
     return _appended(data, "dropped", entries)
 

@@ -99,15 +99,18 @@ class ChoiceAnalysis(Analysis):
         named = "trial" in table and table["trial"].is_unique and table["trial"].notna().all()
         names = table["trial"].to_numpy() if named else [f"row {n + 1}" for n in range(len(table))]
         table = table.set_axis(names)
-        if not self.keep and not self.exclude:
+        stages = [(s.keep, s.exclude) for s in (subject.trials, self) if s.keep or s.exclude]
+        if not stages:
             return table, logs_of(None)
         # Trials are selected on an Activity, whose dimensions' names are not free for labels.
-        free = {n: f"{n} column" if n in ACTIVITY_DIMS else n for n in self.keep | self.exclude}
-        ruled = {label: ("trial", column(table, name)) for name, label in free.items()}
-        coords = ruled | {"trial": table.index.to_numpy(), "time": [0.0]}
-        blank = xr.DataArray(np.zeros((len(table), 1, 1)), coords, ("trial", "channel", "time"))
-        keep, exclude = ({free[k]: v for k, v in r.items()} for r in (self.keep, self.exclude))
-        kept = select_trials(blank, keep=keep, exclude=exclude)
+        ruled = [name for stage in stages for rules in stage for name in rules]
+        free = {name: f"{name} column" if name in ACTIVITY_DIMS else name for name in ruled}
+        columns = {label: ("trial", column(table, name)) for name, label in free.items()}
+        coords = columns | {"trial": table.index.to_numpy(), "time": [0.0]}
+        kept = xr.DataArray(np.zeros((len(table), 1, 1)), coords, ("trial", "channel", "time"))
+        for stage in stages:
+            keep, exclude = ({free[name]: v for name, v in rules.items()} for rules in stage)
+            kept = select_trials(kept, keep=keep, exclude=exclude)
         return table.loc[kept["trial"].values], logs_of(kept)
 
     def _groups(self, table: pd.DataFrame) -> dict[str, np.ndarray]:

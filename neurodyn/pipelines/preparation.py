@@ -27,6 +27,7 @@ from neurodyn.preprocess.power import band_power
 from neurodyn.preprocess.quality import find_bad_trials
 from neurodyn.preprocess.scaling import baseline, zscore
 from neurodyn.preprocess.selection import drop_trials, select_trials
+from neurodyn.preprocess.silence import without_silent_runs
 from neurodyn.preprocess.spectra import spectrum
 
 _LEAST_SAMPLES_FOR_A_SPECTRUM = 16
@@ -36,7 +37,7 @@ def prepare(study: Study, settings: SubjectSection, sources: Sequence[Source]) -
     """Read, clean and cut everything that one subject has."""
     subject = Subject(settings.name)
     if not settings.recording:
-        subject.behavior = _behavior(sources[0].options)
+        subject.behavior, subject.trials = _behavior(sources[0].options), study.trials
         return subject
     for source, name in track(list(zip(sources, _session_names(sources), strict=True)), "Reading"):
         recording = read(
@@ -87,9 +88,11 @@ def _from_spikes(recording: xr.Dataset, study: Study) -> xr.DataArray:
     rates, window = study.rates, _window(recording, study.trials)
     recording = select_units(recording, rates.quality)
     if rates.after:
-        return event_rates(recording, rates.after, window, baseline=rates.baseline)
-    sliding = rates.model_dump(include={"width", "step", "kernel", "until"})
-    return firing_rate(recording, _event(study.trials), window, **sliding)
+        activity = event_rates(recording, rates.after, window, baseline=rates.baseline)
+    else:
+        sliding = rates.model_dump(include={"width", "step", "kernel", "until"})
+        activity = firing_rate(recording, _event(study.trials), window, **sliding)
+    return without_silent_runs(activity, rates.silent_run) if rates.silent_run else activity
 
 
 def _from_fields(recording: xr.Dataset, study: Study, subject: Subject) -> xr.DataArray:

@@ -1,6 +1,8 @@
 """Running a study: every analysis on every subject, then the scores and the report."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ import pandas as pd
 
 from neurodyn.core.errors import NeurodynError, collected_warnings, counted
 from neurodyn.core.files import write_text
-from neurodyn.core.history import logs_of
+from neurodyn.core.history import SEE_DROPPED, logs_of
 from neurodyn.pipelines.analyses.base import Results
 from neurodyn.pipelines.inputs import Source, find_sources, with_absolute_paths
 from neurodyn.pipelines.preparation import prepare
@@ -90,9 +92,20 @@ def _run_subject(
             report.panels += _titled(outcome.panels, name, study)
             report.dropped += _dropped_for(name, outcome.results, subject)
     # What was left out has a table of its own.
-    remarks = [text for text in warned if not text.startswith("Left out ")]
-    report.notes = list(dict.fromkeys(report.notes + remarks))
+    remarks = [text for text in warned if not text.endswith(SEE_DROPPED)]
+    notes = list(dict.fromkeys(report.notes + remarks))
+    report.notes = _kinds_first(notes)
     return report, results
+
+
+def _kinds_first(notes: list[str]) -> list[str]:
+    """One note of each kind first, so that many sessions' like remarks don't bury the others."""
+    seen: Counter[str] = Counter()
+    turns = {}
+    for note in notes:
+        kind = re.sub(r"\d+", "", note)[:40]
+        turns[note], seen[kind] = seen[kind], seen[kind] + 1
+    return sorted(notes, key=turns.__getitem__)
 
 
 def _titled(panels: list[Panel], analysis: str, study: Study) -> list[Panel]:

@@ -106,6 +106,7 @@ class RatesSection(Section):
     step: Positive | None = None
     kernel: Literal["boxcar", "gaussian"] = "boxcar"
     until: str | None = None
+    silent_run: Annotated[Count, Field(ge=2)] | None = None
     after: OneOrMore[str] = []
     baseline: Range | None = None
     quality: OneOrMore[Literal["good", "mua", "unlabelled", "unsorted", "noise"]] = [

@@ -55,7 +55,7 @@ def readable_rows(table: pd.DataFrame) -> list[dict[str, str]]:
             "Value": number(row.value),
             "95% interval": "" if pd.isna(row.low) else f"{number(row.low)} to {number(row.high)}",
             "Chance": number(row.chance),
-            "p": number(row.p_value),
+            "p": "< 1e-300" if row.p_value < 1e-300 else number(row.p_value),
             "Trials": "" if pd.isna(row.n_trials) else str(row.n_trials),
         }
         for row in table.itertuples()

@@ -117,3 +117,18 @@ def test_every_study_that_ships_is_valid(project):
     paths = [*project.glob("pipelines/*.toml"), *project.glob("sample_data/*.toml")]
     assert len(paths) > 3
     assert all(read_study(path).analyses() for path in paths)
+
+
+def test_the_rules_of_trials_also_hold_for_behaviour_alone(project, tmp_path):
+    events = project / "sample_data/sim-01/events.csv"
+    study = f"""
+        subjects = [{{ name = "p", events = '{events}' }}]
+        trials.exclude = {{ win_probability = [0, 1] }}
+        [[psychometric]]
+        x = "win_probability"
+        choice = "choice"
+        option = "gamble"
+        exclude = {{ amount = 30 }}
+    """
+    expected = len(pd.read_csv(events).query("0 < win_probability < 1 and amount != 30"))
+    assert set(run(tmp_path, study)["n_trials"]) == {expected}

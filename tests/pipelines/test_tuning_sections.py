@@ -4,8 +4,8 @@ import xarray as xr
 
 import neurodyn as nd
 from neurodyn.geometry.offers import label_offers
-from neurodyn.pipelines.analyses.tuning_base import without_silent_runs
 from neurodyn.pipelines.study import read_study
+from neurodyn.preprocess.silence import without_silent_runs
 from tests.geometry.tuning_data import activity_of, juice_trials, value_difference_neurons
 
 STUDY = """
@@ -89,8 +89,8 @@ def test_only_long_runs_of_silence_become_unobserved():
     values = np.ones((10, 2, 2))
     values[[0, 1, 2, 4, 5, 7, 8, 9], 0] = 0
     values[:, 1, 0] = 0
-    with pytest.warns(nd.NeurodynWarning, match=r"1 channel \(u0\).* 6 trials"):
-        kept = without_silent_runs({"day": activity_of(values)}, 3)["day"]
+    with pytest.warns(nd.NeurodynWarning, match=r"6 in u0"):
+        kept = without_silent_runs(activity_of(values), 3)
     assert np.flatnonzero(kept[:, 0].isnull().all("time")).tolist() == [0, 1, 2, 7, 8, 9]
     assert kept.isnull().sum() == 12
 
