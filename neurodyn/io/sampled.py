@@ -1,10 +1,8 @@
-"""The rate and the unit of a bare array, from whatever its file says of them."""
+"""The rate of a bare array, from whatever its file says of it."""
 
 import numpy as np
 
 from neurodyn.core.errors import NeurodynError
-
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
 
 
 def rate_of_times(times: np.ndarray, sfreq: float | None, where: str) -> float:

@@ -10,11 +10,12 @@ import xarray as xr
 
 from neurodyn.core.errors import listing
 from neurodyn.core.lazy import lazy_signal
+from neurodyn.io.fields.channel_kinds import volts_per
 from neurodyn.io.layouts.schema import Signal
 from neurodyn.io.layouts.sources import DataFile
 from neurodyn.io.layouts.tree import in_memory
 from neurodyn.io.limits import MAX_ARRAY_BYTES, check_size
-from neurodyn.io.sampled import VOLTS, rate_of_times
+from neurodyn.io.sampled import rate_of_times
 
 _ORDER = ("trial", "channel", "time")
 
@@ -70,7 +71,7 @@ def _ordered(file: DataFile, leaf: Any, address: str, dims: Sequence[str]) -> np
 
 def signal_values(file: DataFile, signal: Signal) -> np.ndarray | xr.Variable:
     """The samples, in volts if the unit is known. A continuous matrix stays on disk if it can."""
-    scale = signal.scale * VOLTS.get(signal.unit, 1.0)
+    scale = signal.scale * (volts_per(signal.unit) or 1.0)
     (_, leaf), *others = file.find(signal.values)
     if not others and set(signal.dims) == {"channel", "time"} and _reads_parts(leaf):
         return _lazy(leaf, signal.dims[0] == "time", scale)

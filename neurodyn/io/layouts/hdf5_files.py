@@ -8,8 +8,7 @@ import numpy as np
 from neurodyn.core.recording import as_text
 from neurodyn.io.hdf5 import HdfArray, damage_reported
 from neurodyn.io.layouts.mat_files import MATLAB_OBJECT
-from neurodyn.io.layouts.tree import Struct, Unreadable, cells_of, in_memory, too_deep, too_many
-from neurodyn.io.limits import MAX_ITEMS, MAX_NESTING
+from neurodyn.io.layouts.tree import Struct, Unreadable, cells_of, check_extent, in_memory
 
 _LINK = Unreadable("a link to something outside this file", "Save its values in this file.")
 
@@ -72,10 +71,7 @@ class _MatlabTree:
         import h5py
 
         self.items += 1
-        if depth > MAX_NESTING:
-            raise too_deep(self.path)
-        if self.items > MAX_ITEMS:
-            raise too_many(self.path)
+        check_extent(self.path, self.items, depth)
         if item is _LINK:
             return item
         kind = as_text(item.attrs.get("MATLAB_class", ""))

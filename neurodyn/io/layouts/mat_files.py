@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from neurodyn.io.hdf5 import damage_reported
-from neurodyn.io.layouts.tree import Struct, Unreadable, cells_of, too_deep, too_many
-from neurodyn.io.limits import MAX_ARRAY_BYTES, MAX_ITEMS, MAX_NESTING, check_size
+from neurodyn.io.layouts.tree import Struct, Unreadable, cells_of, check_extent
+from neurodyn.io.limits import MAX_ARRAY_BYTES, MAX_ITEMS, check_size
 
 MATLAB_OBJECT = Unreadable(
     "a MATLAB object, such as a table or a string array, which only MATLAB can read",
@@ -121,10 +121,7 @@ class _MatFile:
     def _check(self, body: memoryview, depth: int) -> int:
         """Check that an array holds what it promises, and return its class."""
         self.items += 1
-        if depth > MAX_NESTING:
-            raise too_deep(self.path)
-        if self.items > MAX_ITEMS:
-            raise too_many(self.path)
+        check_extent(self.path, self.items, depth)
         if not len(body):
             return min(_NUMERIC)  # an empty matrix
         parts = list(self._elements(body))

@@ -70,6 +70,12 @@ def _fields(file: DataFile, signal: Signal, kind: str | None) -> xr.Dataset:
         note = f'{file.path.name} also holds spikes. Read them with kind="spikes".'
         recording = with_note(recording, note, warning=False)
     if not cut:
+        if len(names) > values.shape[-1]:
+            note = (
+                f"{file.path.name} was read as {len(names):,} channels of "
+                f"{counted(values.shape[-1], 'sample')}. Check the order of dims in the layout."
+            )
+            recording = with_note(recording, note)
         if tmin:
             note = f"The times of {file.path.name} start at {tmin:g} s. Onsets count from there."
             recording = with_note(recording, note, warning=not (layout.events or layout.trials))

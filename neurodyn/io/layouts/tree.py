@@ -78,7 +78,7 @@ def select(root: Mapping[str, Any], address: str, where: str) -> list[Found]:
                 _check_readable(node, place)
             raise unknown("variable", part, {n: 0 for s in structs for n in s}, where=place)
         found = [hit for index, node in found for hit in _step(index, node, part, place)]
-        _check_count(found, where)
+        check_extent(where, len(found))
     found = _opened(found, where)
     for _, leaf in found:
         _check_readable(leaf, f'{where}, in "{address}"')
@@ -124,22 +124,21 @@ def _opened(found: list[Found], where: str) -> list[Found]:
                 inner += [((*index, *(i + 1 for i in at)), x) for at, x in np.ndenumerate(node)]
             else:
                 inner.append((index, None if is_cells(node) else node))
-            _check_count(inner, where)
+            check_extent(where, len(inner))
         found = inner
-    raise too_deep(where)
+    raise _too_deep(where)
 
 
-def too_deep(where: Any) -> NeurodynError:
+def _too_deep(where: Any) -> NeurodynError:
     return NeurodynError(f"{where}: cells or structs nest over {MAX_NESTING} deep. Flatten them.")
 
 
-def too_many(where: Any) -> NeurodynError:
-    return NeurodynError(f"{where}: a variable has over {MAX_ITEMS:,} cells. Save it as arrays.")
-
-
-def _check_count(found: list[Found], where: str) -> None:
-    if len(found) > MAX_ITEMS:
-        raise too_many(where)
+def check_extent(where: Any, items: int, depth: int = 0) -> None:
+    """Refuse a variable with too many cells and structs, or with them nested too deep."""
+    if depth > MAX_NESTING:
+        raise _too_deep(where)
+    if items > MAX_ITEMS:
+        raise NeurodynError(f"{where}: a variable has over {MAX_ITEMS:,} cells. Save it as arrays.")
 
 
 def _check_readable(node: Any, where: str) -> None:

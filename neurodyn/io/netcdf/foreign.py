@@ -17,11 +17,12 @@ from neurodyn.core.recording import (
     with_trial_columns,
 )
 from neurodyn.core.validation import validate
+from neurodyn.io.fields.channel_kinds import volts_per
 from neurodyn.io.format import Format, ReadOptions
 from neurodyn.io.hdf5 import HDF5_MAGIC, check_dataset, check_unchanged, damage_reported, file_stamp
 from neurodyn.io.limits import MAX_ARRAY_BYTES, check_size, file_start
 from neurodyn.io.netcdf.loading import is_stored, read_stored
-from neurodyn.io.sampled import VOLTS, rate_of_times
+from neurodyn.io.sampled import rate_of_times
 from neurodyn.io.tables.units import UNIT_OF_WORD, check_time_unit, to_seconds
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -112,7 +113,7 @@ def _foreign_recording(
 ) -> xr.Dataset:
     dims = {_meaning(dim): dim for dim in signal.dims}
     sfreq, tmin = _timing(signal, dims["time"], file_attrs | signal.attrs, path, options)
-    scale = VOLTS.get(as_text(signal.attrs.get("units", signal.attrs.get("unit", ""))))
+    scale = volts_per(as_text(signal.attrs.get("units", signal.attrs.get("unit", ""))))
     channels = _labels(signal, dims["channel"])
     names = channels.pop(dims["channel"]) if dims["channel"] in channels else None
     if names is None:

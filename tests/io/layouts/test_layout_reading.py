@@ -7,6 +7,7 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
+import neurodyn as nd
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.recording import intervals_of, time_columns_of
 from neurodyn.io.format import ReadOptions
@@ -246,3 +247,11 @@ def test_a_wrong_layout_gets_its_file_and_cause_named(tmp_path, layout, cause):
 def test_an_unknown_layout_lists_the_bundled_ones(tmp_path):
     with pytest.raises(NeurodynError, match='Did you mean "ofc-juice"'):
         read_with_layout(tmp_path / "a.mat", "ofc_juice", ReadOptions())
+
+
+def test_more_channels_than_samples_draws_a_warning(tmp_path, rng):
+    np.save(tmp_path / "lfp.npy", rng.normal(size=(200, 3)))
+    layout = 'sfreq = 100\n[signal]\nvalues = "array"\ndims = ["channel", "time"]'
+    (tmp_path / "lfp.toml").write_text(layout)
+    with pytest.warns(nd.NeurodynWarning, match="order of dims"):
+        nd.read(tmp_path / "lfp.npy", layout=tmp_path / "lfp.toml")
