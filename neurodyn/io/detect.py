@@ -1,5 +1,6 @@
 """Finding which format a file has, and reading the kind of data that it holds."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -8,14 +9,13 @@ from neurodyn.core.errors import NeurodynError, did_you_mean
 from neurodyn.core.history import with_note
 from neurodyn.io.fields.faults import damaged, hushed, translated
 from neurodyn.io.fields.formats import FIELD_FORMATS, GENERAL_FORMATS
-from neurodyn.io.format import Format, ReadOptions
+from neurodyn.io.format import Format, NoSpikesError, ReadOptions
 from neurodyn.io.limits import file_start
 from neurodyn.io.netcdf import NETCDF
 from neurodyn.io.nwb.reading import NWB
 from neurodyn.io.spikes.formats import SPIKE_FORMATS
 
 HEAD_BYTES = 4096
-_NO_SPIKES = "holds no spikes"  # as every reader of spikes words it
 CONTAINER_SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".hdf")
 
 # Of two formats that match, the earlier is taken to be the file's main content.
@@ -90,12 +90,8 @@ def _read_as(format_: Format, path: Path, options: ReadOptions) -> xr.Dataset:
 
 def _check_whole(spikes: Format, path: Path) -> None:
     """neo reads some files that were cut short as if they were whole; our spike readers don't."""
-    try:
-        with hushed():
-            spikes.read(path, ReadOptions(kind="spikes"))
-    except NeurodynError as error:
-        if _NO_SPIKES not in str(error):
-            raise
+    with suppress(NoSpikesError), hushed():
+        spikes.read(path, ReadOptions(kind="spikes"))
 
 
 def _holds(format_: Format, path: Path) -> bool:
@@ -110,8 +106,8 @@ def _holds(format_: Format, path: Path) -> bool:
 def _read_either(main: Format, other: Format, path: Path, options: ReadOptions) -> xr.Dataset:
     try:
         recording = _read_as(main, path, options)
-    except NeurodynError as error:
-        if _NO_SPIKES not in str(error) or not _holds(other, path):
+    except NoSpikesError:
+        if not _holds(other, path):
             raise
         return _read_as(other, path, options)
     if not _holds(other, path):

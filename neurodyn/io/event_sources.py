@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError, listing
-from neurodyn.core.recording import table_along, with_events
-from neurodyn.io.fields.annotations import with_annotations
+from neurodyn.core.errors import NeurodynError, listing, unknown
+from neurodyn.core.history import with_note
+from neurodyn.core.recording import as_text, names_along, table_along, with_events
+from neurodyn.io.fields.annotations import with_annotations, with_marked_intervals
 from neurodyn.io.fields.edf import is_edf, read_annotations
 from neurodyn.io.fields.edf_header import read_header
 from neurodyn.io.fields.fif import is_fif, read_fif_events
@@ -27,6 +29,7 @@ class EventOptions:
 
     columns: dict[str, Any] = field(default_factory=dict)  # for attach_events, where given
     table: dict[str, Any] = field(default_factory=dict)  # for read_table
+    sfreq: float | None = None
 
 
 def with_event_source(
@@ -35,7 +38,33 @@ def with_event_source(
     """Replace the events with those of a table, an MNE events file or an EDF+ of annotations."""
     if isinstance(source, Path) and (marks := _marks(source, recording)) is not None:
         return with_annotations(recording.drop_dims("event", errors="ignore"), marks)
-    return attach_events(recording, source, **options.columns, **options.table)
+    recording = attach_events(
+        recording, source, sfreq=options.sfreq, **options.columns, **options.table
+    )
+    # In a user's own table, "boundary" and "bad" are more likely conditions than marks.
+    return _with_clock_note(with_marked_intervals(recording, only="BAD"))
+
+
+def _with_clock_note(recording: xr.Dataset) -> xr.Dataset:
+    """Warn if the onsets could as well be on the file's own clock, which starts earlier."""
+    offset = recording.attrs.get("clock_offset", 0.0)
+    if "event" not in recording.dims or not offset or (recording["onset"] < offset).any():
+        return recording
+    note = (
+        f"The first sample is at {offset:g} s on the file's own clock, and the table's onsets were "
+        "counted from that sample. If they are on the file's clock, as MNE's sample numbers and "
+        'NWB\'s times are, subtract attrs["clock_offset"] from them.'
+    )
+    return with_note(recording, note)
+
+
+def with_label_from(recording: xr.Dataset, column: str) -> xr.Dataset:
+    """Label the file's own events, or its trials, by one of their columns."""
+    dim = "trial" if "trial" in recording.dims else "event"
+    if column not in (names := names_along(recording, dim)):
+        raise unknown("column", column, names, where=f"The file's own {dim}s")
+    label = (dim, np.array([as_text(value) for value in recording[column].values], dtype=str))
+    return (recording.assign_coords if dim == "trial" else recording.assign)(label=label)
 
 
 def _marks(path: Path, recording: xr.Dataset) -> pd.DataFrame | None:

@@ -6,6 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
+from neurodyn.core.errors import NeurodynError
+
+
+class NoSpikesError(NeurodynError):
+    """The file is sound but has no spikes, so it may yet be read for its fields."""
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -15,6 +21,7 @@ class ReadOptions:
     sfreq: float | None = None
     time_unit: str | None = None
     event_table: str | None = None
+    time_columns: tuple[str, ...] = ()  # of the file's own events
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError, check_option, check_positive, listing
+from neurodyn.core.errors import NeurodynError, check_option, check_positive
 from neurodyn.core.history import with_step
 from neurodyn.core.validation import validate
-from neurodyn.io.event_sources import EventOptions
+from neurodyn.io.event_sources import EventOptions, with_label_from
 from neurodyn.io.fields.contents import FieldOptions
 from neurodyn.io.fields.scale import with_scale_check
 from neurodyn.io.request import (
@@ -67,13 +68,15 @@ def read(
     kind
         ``"fields"`` or ``"spikes"``, for a file that holds both.
     sfreq
-        Which rate to read from a file of several, or the rate of a file that states none.
+        Which rate to read from a file of several, or the rate of a file that states none. For
+        spikes, also the rate of events that are timed in samples.
     time_unit
         Of the times in tables: ``"s"``, ``"ms"``, ``"us"`` or ``"samples"``.
     onset_column, label_column
-        The events' columns, where they go by none of the usual names.
+        The events' columns, where they go by none of the usual names. ``label_column`` can also
+        name a column of the file's own events.
     time_columns
-        Further columns of times, on the onsets' clock.
+        Further columns of times, on the onsets' clock, in ``events`` or an NWB file's own table.
     event_table
         Which of an NWB file's interval tables holds the events.
     trigger, photodiode
@@ -88,12 +91,15 @@ def read(
         check_option("kind", kind, ("fields", "spikes"))
     names = channel_names(channels)
     columns = ("time_unit", "onset_column", "label_column", "time_columns")
+    timed = (time_columns,) if isinstance(time_columns, str) else tuple(time_columns or ())
+    sfreq = None if sfreq is None else check_positive("sfreq", sfreq)
     request = Request(
         options=FieldOptions(
             kind=kind,
-            sfreq=None if sfreq is None else check_positive("sfreq", sfreq),
+            sfreq=sfreq,
             time_unit=check_time_unit(time_unit),
             event_table=event_table,
+            time_columns=timed if events is None else (),
             channels=names,
             sidecar_events=events is None,
         ),
@@ -103,13 +109,20 @@ def read(
         event_options=EventOptions(
             {name: arguments[name] for name in columns if arguments[name]},
             checked_options("events_options", events_options, TABLE_OPTIONS),
+            sfreq,
         ),
         finder=event_finder(trigger, photodiode),
     )
-    if events is None and (unused := [name for name in columns[1:] if arguments[name]]):
-        raise NeurodynError(f"{listing(unused)} describes a table of events. Give it as events=.")
+    if isinstance(events, np.ndarray) and events.dtype.kind in "fiu":
+        raise NeurodynError('events= needs a table, not an array: a DataFrame with "onset".')
     recording = read_runs(list(path) if is_list(path) else [path], events, request)
-    if event_table is not None and recording.attrs.get("format") != "NWB":
+    is_nwb = recording.attrs.get("format") == "NWB"
+    if events is None and (onset_column or (timed and not is_nwb)):
+        unused = "onset_column" if onset_column else "time_columns"
+        raise NeurodynError(f"{unused} describes a table of events. Give it as events=.")
+    if events is None and label_column:
+        recording = with_label_from(recording, label_column)
+    if event_table is not None and not is_nwb:
         raise NeurodynError(
             "event_table names a table inside an NWB file. For others, use events=."
         )

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import neurodyn as nd
+from neurodyn.io.format import NoSpikesError
+from neurodyn.io.spikes.damage import reading
 from tests.io.field_files import MICROVOLTS, edf, edf_signal, write_edf
 
 
@@ -58,7 +60,10 @@ def test_channels_by_name_come_in_the_order_given(tmp_path):
         ({"events": 3}, "path or a DataFrame"),
         ({"events": "absent.csv"}, "no such file"),
         ({"events": pd.DataFrame({"onset": [1500, 2500]})}, "time_unit"),
-        ({"label_column": "choice"}, "Give it as events="),
+        ({"label_column": "choice"}, 'no column "choice"'),
+        ({"onset_column": "cue"}, "Give it as events="),
+        ({"time_columns": ["cue"]}, "Give it as events="),
+        ({"events": np.array([[100, 0, 1]])}, "not an array"),
         ({"events_options": {"shet": "a"}}, 'Did you mean "sheet"'),
         ({"sfreq": -1}, "above 0"),
         ({"time_unit": "minutes"}, "time_unit"),
@@ -95,3 +100,11 @@ def test_a_table_that_makes_an_unscaled_channel_neural(tmp_path):
     with pytest.warns(nd.NeurodynWarning, match="STI1 are not in volts"):
         recording = nd.read(write_edf(tmp_path / "a.edf", signals), channels=table)
     assert recording.attrs["unit"] == "unknown"
+
+
+def test_a_file_without_spikes_is_told_by_its_error_class(tmp_path):
+    with (
+        pytest.raises(NoSpikesError, match=r"a\.plx: empty"),
+        reading(tmp_path / "a.plx", "Plexon"),
+    ):
+        raise NoSpikesError("empty")

@@ -11,11 +11,12 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.history import with_note
-from neurodyn.core.recording import table_along, time_columns_of, with_channel_columns, with_events
-from neurodyn.io.fields.annotations import split_off_intervals
+from neurodyn.core.recording import intervals_of, with_channel_columns, with_intervals
+from neurodyn.io.fields.annotations import with_marked_intervals
 from neurodyn.io.fields.bids_names import is_bids_name, sidecars
 from neurodyn.io.fields.channel_kinds import is_unstated, stated_type
 from neurodyn.io.fields.contents import Contents
+from neurodyn.io.fields.faults import hushed
 from neurodyn.io.limits import MAX_SETTINGS_BYTES, MAX_TABLE_BYTES, whole_file
 from neurodyn.io.tables.channels import attach_channels
 from neurodyn.io.tables.events import attach_events
@@ -78,9 +79,22 @@ def with_sidecars(recording: xr.Dataset, path: Path, *, events: bool) -> xr.Data
         recording = _with_channels(recording, found[-1])
     if found := sidecars(path, "electrodes.tsv"):
         recording = _with_electrodes(recording, found)
-    if events and (found := sidecars(path, "events.tsv")):
-        recording = _with_events(recording, found[-1])
+    if found := sidecars(path, "events.tsv"):
+        recording = (_with_events if events else _with_spans_only)(recording, found[-1])
     return recording
+
+
+def with_unused_sidecars(recording: xr.Dataset, path: Path) -> xr.Dataset:
+    """Warn of the tables beside a file to which they are not applied."""
+    endings = ("channels.tsv", "electrodes.tsv", "events.tsv")
+    names = [file.name for ending in endings for file in sidecars(path, ending)[-1:]]
+    if not names:
+        return recording
+    note = (
+        f"BIDS tables apply only to the fields of iEEG, EEG and MEG files, so {listing(names)} "
+        "went unused. Give any that you need as events= or channels=."
+    )
+    return with_note(recording, note)
 
 
 def _number(settings: dict[str, Any], key: str) -> float:
@@ -108,7 +122,8 @@ def _with_channels(recording: xr.Dataset, path: Path) -> xr.Dataset:
     rows = _rows_by_name(path).drop(columns=_SAID_OTHERWISE, errors="ignore")
     names = list(recording["channel"].values)
     if unlisted := [name for name in names if name not in rows.index]:
-        if len(unlisted) == len(names):
+        # An NWB file may only number its channels, and its owner cannot well respell those.
+        if len(unlisted) == len(names) and not all(map(str.isdigit, names)):
             raise NeurodynError(
                 f"{path}: none of its names ({listing(rows.index, 5)}) is a channel of the "
                 f"recording ({listing(names, 5)}). Spell them as the recording does."
@@ -123,7 +138,11 @@ def _with_electrodes(recording: xr.Dataset, found: list[Path]) -> xr.Dataset:
     if len(found) > 1:
         note = f"Positions are those of {path.name}, one of {len(found)} tables of electrodes."
         recording = with_note(recording, note, warning=False)
-    rows = _rows_by_name(path).reindex(recording["channel"].values).dropna(axis=1, how="all")
+    rows, names = _rows_by_name(path), recording["channel"].values
+    if not rows.index.isin(names).any():
+        note = f"{path.name} gave no positions, as it names no channel ({listing(rows.index, 5)})."
+        return with_note(recording, note)
+    rows = rows.reindex(names).dropna(axis=1, how="all")
     axes = rows.columns.intersection(["x", "y", "z"])
     settings = _settings(sidecars(path, "coordsystem.json"))
     units = [v for k, v in settings.items() if k in ("iEEGCoordinateUnits", "EEGCoordinateUnits")]
@@ -142,9 +161,14 @@ def _with_electrodes(recording: xr.Dataset, found: list[Path]) -> xr.Dataset:
 def _with_events(recording: xr.Dataset, path: Path) -> xr.Dataset:
     if len(whole_file(path, MAX_TABLE_BYTES).strip().splitlines()) < 2:
         return recording
-    recording = attach_events(recording, path, time_unit="s")
-    if "event" not in recording.dims:
-        return recording
-    times = time_columns_of(recording)
-    recording, events = split_off_intervals(recording, table_along(recording, "event"))
-    return with_events(recording, events, times)
+    return with_marked_intervals(attach_events(recording, path, time_unit="s"))
+
+
+def _with_spans_only(recording: xr.Dataset, path: Path) -> xr.Dataset:
+    """The user brings other events, but the spans that were marked bad are bad all the same."""
+    try:
+        with hushed():
+            spans = intervals_of(_with_events(recording, path))
+    except NeurodynError:
+        return with_note(recording, f"{path.name} is faulty, so no BAD span was taken from it.")
+    return with_intervals(recording.drop_dims("interval", errors="ignore"), spans)

@@ -15,13 +15,14 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "micro"
 _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "\x83\xea"), 1e-6)
 _NO_UNIT = ("", "?", "-", "n/a", "na", "none", "unknown", "dimensionless", "a.u.", "au")
 
-# Whole words only: "ECOG1" is no EOG, and "STIMG3" may be a contact.
+# Whole words only: "ECOG1" is no EOG, and "STIMG3" or "AIR1" may be a contact.
 _TYPE_BY_WORD = {
     "ecg": r"x?(ecg|ekg)[lr]?",
     "eog": r"[hvlri]?eog[lrab]?",
-    "emg": r"[lr]?emg[lr]?",
+    "emg": r"[lr]?emg[lr]?|chin",
     "stim": r"status|d?trig(ger)?s?|sti|stim|mkr|mark(er)?s?|events?|ttl",
-    "misc": r"dc|ainp|x?air|s[ap]o2|osat|pleth|pulse|resp|etco2|photo(diode)?|photic|diode|ergo",
+    "misc": r"dc|ainp|xair|airflow|s[ap]o2|osat|pleth?|pulse|resp|etco2|gsr|ergo?"
+    r"|photo(diode)?|photic|diode|audio|microphone|sync|analog",
 }
 
 

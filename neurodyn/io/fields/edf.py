@@ -130,7 +130,24 @@ def read_annotations(path: Path, header: Header) -> tuple[np.ndarray, pd.DataFra
                     stamps[record] = lists[0][0]
                 rows += [(at, text, length) for at, length, texts in lists for text in texts]
     events = pd.DataFrame(rows, columns=["onset", "label", "duration"])
-    return stamps, events.assign(onset=events["onset"] - np.nan_to_num(stamps[0]))
+    events = events.assign(onset=events["onset"] - np.nan_to_num(stamps[0]))
+    return stamps, _with_owners(events, list(header.signals["label"]))
+
+
+def _with_owners(events: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """MNE writes an annotation of certain channels once for each, as "text@@channel"."""
+    # It may put a type before a signal's name, but not before the name in the annotation.
+    known = {name.partition(" ")[2]: name for name in names if " " in name}
+    known |= {name: name for name in names}
+    rows: dict[object, tuple[float, str, float, tuple[str, ...]]] = {}
+    for index, (onset, text, duration) in enumerate(events.itertuples(index=False)):
+        label, mark, name = text.rpartition("@@")
+        if mark and name in known:
+            key = (onset, label, duration)
+            rows[key] = (*key, (*(rows[key][3] if key in rows else ()), known[name]))
+        else:
+            rows[index] = (onset, text, duration, ())
+    return pd.DataFrame(rows.values(), columns=["onset", "label", "duration", "channel"])
 
 
 def _annotation_lists(stored: bytes, path: Path) -> list[tuple[float, float, list[str]]]:

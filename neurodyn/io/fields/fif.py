@@ -16,7 +16,7 @@ from neurodyn.io.fields.via_mne import epochs_contents, noted, open_with, raw_co
 
 _FILE_ID = struct.pack(">iii", 100, 31, 20)
 _BLOCK_START, _BLOCK_END = 104, 105
-_RAW_BLOCKS, _EPOCHS_BLOCK = {102, 112, 119}, 373
+_RAW_BLOCKS, _EPOCHS_BLOCK, _EVENTS_BLOCK = {102, 112, 119}, 373, 361
 _ENDING = re.compile(r"([-_](raw|meg|eeg|ieeg))?\.fif(\.gz)?$", re.IGNORECASE)
 
 
@@ -77,7 +77,10 @@ def read_fif_events(path: Path, sfreq: float) -> pd.DataFrame:
     import mne
 
     with translated(path, "an MNE events file"):
-        if path.suffix != ".eve":
-            _blocks(path)
+        if path.suffix != ".eve" and _EVENTS_BLOCK not in _blocks(path):
+            raise NeurodynError(
+                f"{path}: this FIF file holds no events. If it holds annotations, set them on the "
+                "Raw with MNE, and give nd.read that Raw."
+            )
         events, _ = open_with(mne.read_events, path)
     return pd.DataFrame({"onset": events[:, 0] / sfreq, "label": events[:, 2].astype(str)})

@@ -15,7 +15,7 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.files import written_atomically
 from neurodyn.core.lazy import blocks
-from neurodyn.io.netcdf.loading import release
+from neurodyn.io.netcdf.loading import is_stored, release
 from neurodyn.io.netcdf.packing import (
     CONTENTS_KEY,
     FORMAT_VERSION,
@@ -39,6 +39,12 @@ def write_stored(
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise NeurodynError(
             f"Expected a Dataset or a DataArray to save, not {type(data).__name__}."
+        )
+    holds_something = path.is_file() and path.stat().st_size > 0
+    if holds_something and path.suffix.lower() != ".nc" and not is_stored(path):
+        raise NeurodynError(
+            f"{path}: this file was not written by nd.save, and would be lost. "
+            "Save under another name, ending in .nc."
         )
     with written_atomically(path) as partial:
         with h5netcdf.File(partial, "w") as file:

@@ -10,6 +10,7 @@ import xarray as xr
 from neurodyn.core.errors import listing, unknown
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import with_events, with_intervals
+from neurodyn.io.format import ReadOptions
 from neurodyn.io.nwb.hdf import attribute, groups, member, values
 from neurodyn.io.nwb.tables import plain_columns
 
@@ -18,14 +19,14 @@ _DURATION_NAME = re.compile(r"reaction|response|duration|latency|delay", re.IGNO
 
 
 def with_file_events(
-    recording: xr.Dataset, file: Any, wanted: str | None, origin: float
+    recording: xr.Dataset, file: Any, options: ReadOptions, origin: float
 ) -> xr.Dataset:
     """Attach the events and invalid times, counted from ``origin`` on the session's clock."""
     if _INVALID in file:
         starts, stops = (values(member(file[_INVALID], f"{end}_time")) for end in ("start", "stop"))
         invalid = {"start": starts - origin, "stop": stops - origin, "reason": "invalid"}
         recording = with_intervals(recording, pd.DataFrame(invalid))
-    tables = _event_tables(file)
+    tables, wanted = _event_tables(file), options.event_table
     if wanted is not None and wanted not in tables:
         raise unknown("event table", wanted, tables)
     chosen = [wanted] if wanted else ["trials"] if "trials" in tables else list(tables)
@@ -34,11 +35,14 @@ def with_file_events(
     parts, time_columns, unread = [], set(), []
     for name in chosen:
         table, others = plain_columns(tables[name])
-        table, times = _as_events(table, name, origin)
+        table, times = _as_events(table, name, origin, options.time_columns)
         parts.append(table.assign(table=name) if len(chosen) > 1 else _numbered(table))
         time_columns |= times
         unread += others
-    recording = with_events(recording, pd.concat(parts, ignore_index=True), time_columns)
+    events = pd.concat(parts, ignore_index=True)
+    if absent := [name for name in options.time_columns if name not in time_columns]:
+        raise unknown("numeric column", absent[0], events.select_dtypes("number"))
+    recording = with_events(recording, events, time_columns)
     if unread:
         note = f"Columns with several values per event were not read: {listing(unread)}."
         recording = with_note(recording, note, warning=False)
@@ -66,12 +70,14 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
     return table if "trial" in table.columns else table.assign(trial=table.index)
 
 
-def _as_events(table: pd.DataFrame, name: str, origin: float) -> tuple[pd.DataFrame, set[str]]:
+def _as_events(
+    table: pd.DataFrame, name: str, origin: float, named: tuple[str, ...]
+) -> tuple[pd.DataFrame, set[str]]:
     table = table.rename(columns={"onset": "file_onset"})
     anchor = "start_time" if "start_time" in table.columns else "timestamp"
     starts = table[anchor].to_numpy(float)
     stops = table["stop_time"].to_numpy(float) if "stop_time" in table.columns else starts
-    times = {anchor, "stop_time"} & set(table.columns)
+    times = {anchor, "stop_time", *named} & set(table.select_dtypes("number"))
     times |= {str(key) for key, column in table.items() if _holds_times(column, starts, stops)}
     table = table.assign(**{key: table[key].astype(float) - origin for key in times})
     table = table if "label" in table.columns else table.assign(label=name)
@@ -90,10 +96,13 @@ def _holds_times(column: pd.Series, starts: np.ndarray, stops: np.ndarray) -> bo
     known = np.isfinite(times) & (times > 0) & np.isfinite(starts)
     times, starts, stops = times[known], starts[known], np.fmax(stops, starts)[known]
     distances = np.abs(times - np.clip(times, starts, stops))
-    if not name.endswith(("_time", "_times")):
-        return times.size >= 3 and not distances.any() and bool((times % 1).any())
     # Moments keep close to their rows, while durations keep close to zero.
     near = distances < times / 2
+    if not name.endswith(("_time", "_times")):
+        if times.size < 2 or (np.diff(times) == 1).all():  # a count can follow its rows too
+            return False
+        follows = near & (distances <= stops - starts)
+        return not distances.any() or (times.size >= 3 and bool(follows.mean() >= 0.9))
     if _DURATION_NAME.search(name):
         return times.size >= 2 and bool(near.mean() >= 0.9)
     return not times.size or bool(near.mean() >= 0.5)

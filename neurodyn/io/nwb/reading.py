@@ -11,6 +11,8 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.history import with_note
+from neurodyn.io.fields.bids import with_sidecars, with_unused_sidecars
+from neurodyn.io.fields.bids_names import is_bids_name
 from neurodyn.io.format import Format, ReadOptions
 from neurodyn.io.hdf5 import HDF5_MAGIC
 from neurodyn.io.nwb.events import with_file_events
@@ -61,10 +63,14 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
             )
             recording = with_note(recording, note)
         origin = recording.attrs.get("clock_offset", 0.0)
-        recording = with_file_events(recording, file, options.event_table, origin)
+        recording = with_file_events(recording, file, options, origin)
     if origin > CALENDAR_SECONDS:
         del recording.attrs["clock_offset"]  # it would give away the date
-    return recording
+    if kind == "spikes" or not is_bids_name(path):
+        return with_unused_sidecars(recording, path)
+    own_events = options.event_table or options.time_columns
+    events = getattr(options, "sidecar_events", True) and not own_events
+    return with_sidecars(recording, path, events=events)
 
 
 NWB = Format("NWB", ("fields", "spikes"), _matches, _read)

@@ -12,6 +12,7 @@ from neurodyn.core.errors import NeurodynError
 from neurodyn.core.lazy import lazy_signal
 from neurodyn.core.recording import as_text
 from neurodyn.io.fields.assemble import assemble
+from neurodyn.io.fields.bids import with_stated_channels
 from neurodyn.io.fields.contents import Contents, Stream
 from neurodyn.io.fields.signals import scaled, spread, stacked
 from neurodyn.io.format import ReadOptions
@@ -80,7 +81,7 @@ def read_series(path: Path, found: dict[str, Any], options: ReadOptions) -> xr.D
         taken = {name for stream in streams for name in stream.channels["name"]}
         streams.append(_stream(path, series, taken))
     notes = [f"{path.name}: a series was left out, as {fault}" for fault in faults]
-    return assemble(Contents(streams, notes=notes), path.name, options)
+    return assemble(with_stated_channels(Contents(streams, notes=notes), path), path.name, options)
 
 
 def _open(path: Path, name: str, group: Any) -> _Series:

@@ -14,7 +14,7 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import with_events
-from neurodyn.io.format import Format, ReadOptions
+from neurodyn.io.format import Format, NoSpikesError, ReadOptions
 from neurodyn.io.spikes.building import make_spike_recording
 from neurodyn.io.spikes.damage import (
     CALENDAR_SECONDS,
@@ -81,7 +81,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
             ids[ticks == _CONTINUATION] = -1
         spikes = (ids > _DIGITAL) & (ids <= _LAST_ELECTRODE)
         if not spikes.any():
-            raise NeurodynError(
+            raise NoSpikesError(
                 "it holds no spikes. For a sampled signal, read the .ns1–.ns6 file."
             )
         timed = ticks[spikes | (ids == _DIGITAL)]

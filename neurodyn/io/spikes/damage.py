@@ -28,7 +28,7 @@ def reading(path: Path, format_name: str) -> Iterator[None]:
     except NeurodynError as error:
         if str(error).startswith((name, str(path))):
             raise
-        raise NeurodynError(f"{name}: {error}") from error.__cause__
+        raise type(error)(f"{name}: {error}") from error.__cause__
     except PermissionError as error:
         raise NeurodynError(f"{name}: may not be read. Check its permissions.") from error
     except MemoryError:

@@ -11,6 +11,7 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import as_text, with_events, with_intervals
+from neurodyn.io.format import NoSpikesError
 from neurodyn.io.spikes.building import from_trains, make_spike_recording, with_span
 from neurodyn.io.spikes.damage import reading
 from neurodyn.io.spikes.pauses import with_gaps, without_spikes
@@ -74,7 +75,7 @@ def spikes_from_rawio(rawio: Any, path: Path, units: pd.DataFrame | None = None)
             names = map(as_text, rawio.header["spike_channels"]["name"])
             units = pd.DataFrame({"name": distinct_names(names)})
         if not len(units):
-            raise NeurodynError('it holds no spikes. For a sampled signal, give kind="fields".')
+            raise NoSpikesError('it holds no spikes. For a sampled signal, give kind="fields".')
         segments = range(rawio.segment_count(0))
         spans = np.array(
             [(rawio.segment_t_start(0, i), rawio.segment_t_stop(0, i)) for i in segments], float

@@ -14,7 +14,7 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import with_events
-from neurodyn.io.format import Format, ReadOptions
+from neurodyn.io.format import Format, NoSpikesError, ReadOptions
 from neurodyn.io.spikes.building import from_trains, with_span
 from neurodyn.io.spikes.damage import damaged, fixed_records, header_bytes, reading
 from neurodyn.io.spikes.pauses import logged_pauses, with_gaps
@@ -84,7 +84,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
                 cells.append(cell)
                 trains.append(ticks[numbers == cell])
         if not trains:
-            raise NeurodynError('it holds no spikes. For a sampled signal, give kind="fields".')
+            raise NoSpikesError('it holds no spikes. For a sampled signal, give kind="fields".')
         events = _events(folder)
         stated = _origin(folder, events)
         origin = min(train.min() for train in trains) if stated is None else stated

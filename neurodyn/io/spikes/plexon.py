@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError
 from neurodyn.core.recording import with_events
-from neurodyn.io.format import Format, ReadOptions
+from neurodyn.io.format import Format, NoSpikesError, ReadOptions
 from neurodyn.io.spikes.building import make_spike_recording, with_span
 from neurodyn.io.spikes.damage import clock_rate, damaged, header_bytes, reading
 from neurodyn.io.spikes.pauses import logged_pauses, with_gaps
@@ -77,7 +76,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
         if last < stated_last and len(spikes) < stated_spikes:
             raise damaged(f"it lists {stated_spikes:,} spikes, but holds {len(spikes):,}")
         if spikes.empty:
-            raise NeurodynError('it holds no spikes. For a sampled signal, give kind="fields".')
+            raise NoSpikesError('it holds no spikes. For a sampled signal, give kind="fields".')
         positions, keys = pd.factorize(spikes["channel"] * 2**16 + spikes["code"], sort=True)
         numbers, codes = np.divmod(np.asarray(keys), 2**16)
         names = _names(headers[_FILE_HEADER.size : events_at], _SPIKE_CHANNEL)

@@ -12,30 +12,21 @@ from neurodyn.io.format import Format, ReadOptions
 from neurodyn.io.spikes.building import make_spike_recording
 from neurodyn.io.spikes.damage import reading
 from neurodyn.io.spikes.units import distinct_names, set_aside
+from neurodyn.io.tables.header import id_names
 from neurodyn.io.tables.reading import load_table
 from neurodyn.io.tables.table import Table
-from neurodyn.io.tables.units import check_time_unit, split_unit, to_seconds
+from neurodyn.io.tables.units import called, check_time_unit, split_unit, to_seconds
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 # In order of preference, each with or without a unit. The last is a bare unit, such as "sample".
-_TIMES = ("spiketime", "spiketimes", "spike", "time", "times", "timestamp", "timestamps", "t", "")
-_ENDINGS = ("", "id", "name", "number")
-_UNITS = [stem + end for stem in ("unit", "cluster", "neuron", "cell") for end in _ENDINGS]
-_ELECTRODES = [
-    stem + end for stem in ("channel", "electrode", "tetrode", "shank") for end in _ENDINGS
-]
-_TRIALS = ("trial", "trialid", "trialnumber")
+_TIMES = ("spiketime", "spiketimes", "time", "times", "timestamp", "timestamps", "t", "spike", "")
+_UNITS = id_names("unit", "cluster", "neuron", "cell", "spikecluster", "spikeunit", "clu")
+_ELECTRODES = id_names("channel", "electrode", "tetrode", "shank")
+_TRIALS = id_names("trial")
 
 
 def _time_column(table: Table) -> str | None:
-    stems = {name: split_unit(name) for name in table.names}
-    for usual in _TIMES:
-        found = [
-            n for n, (words, unit) in stems.items() if "".join(words) == usual and (words or unit)
-        ]
-        if found:
-            return found[0]
-    return None
+    return next((name for usual in _TIMES for name in called(table.names, usual)), None)
 
 
 def _seconds(table: Table, name: str, options: ReadOptions) -> np.ndarray:
@@ -58,22 +49,34 @@ def _require_filled(table: Table, name: str, empty: np.ndarray) -> None:
         )
 
 
+def _ids(table: Table, name: str) -> np.ndarray:
+    """Whole numbers however they are written, or else text, so that 1.1 and 1.10 stay apart."""
+    values = table.frame[name].to_numpy()
+    whole = values.dtype.kind in "fiu" and not (values % 1).any()
+    return values.astype(np.int64) if whole else table.text(name)
+
+
 def _units(
     table: Table, keys: list[str], others: list[str]
 ) -> tuple[np.ndarray, pd.DataFrame, list[str]]:
     """Each spike's unit, the columns that describe units, and the columns that do not."""
     for name in keys:
         _require_filled(table, name, table.text(name) == "")
-    by_unit = table.frame.groupby(keys or np.zeros(len(table.frame)), sort=True)
+    ids = [_ids(table, name) for name in keys]
+    by_unit = table.frame.groupby(ids or np.zeros(len(table.frame)), sort=True)
     positions = by_unit.ngroup().to_numpy()
     firsts = np.unique(positions, return_index=True)[1]
     varying = [name for name in others if by_unit[name].nunique(dropna=False).max() > 1]
     units = table.frame.iloc[firsts][[name for name in others if name not in varying]]
-    quality = table.find(["quality"])
-    units = set_aside(units).rename(columns={quality: "quality"})
-    parts = [table.text(name)[firsts] for name in keys] or [np.array([Path(table.name).stem])]
+    units = set_aside(units).rename(columns={table.find([n]): n for n in ("quality", "region")})
+    parts = [column[firsts].astype(str) for column in ids] or [np.array([Path(table.name).stem])]
     units = units.assign(name=distinct_names(map("#".join, zip(*parts, strict=True))))
     return positions, units.assign(electrode=parts[0]) if len(keys) > 1 else units, varying
+
+
+def _is_sampled(times: np.ndarray) -> bool:
+    steps = np.diff(np.unique(times))
+    return steps.size >= 10 and np.ptp(steps) < steps.mean() / 2
 
 
 def _read(path: Path, options: ReadOptions) -> xr.Dataset:
@@ -91,9 +94,13 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
         others = [name for name in table.names if name not in (time, trial, *keys)]
         positions, units, varying = _units(table, keys, others)
         trials = table.frame[trial] if trial else None
-        recording = make_spike_recording(
-            _seconds(table, time, options), positions, units, trials=trials
-        )
+        seconds = _seconds(table, time, options)
+        if varying and "spike" not in time.lower() and _is_sampled(seconds[positions == 0]):
+            raise NeurodynError(
+                "its times step evenly, so it holds samples and not spikes. "
+                "Read it with nd.from_table(nd.read_table(path))."
+            )
+        recording = make_spike_recording(seconds, positions, units, trials=trials)
     if varying:
         note = f"{path.name}: columns that vary within a unit were not read: {listing(varying)}."
         recording = with_note(recording, note)

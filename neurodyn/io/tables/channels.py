@@ -12,6 +12,7 @@ from neurodyn.core.channels import NEURAL_TYPES, channel_column
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import column_values, is_missing, names_along, with_channel_columns
+from neurodyn.io.spikes.quality import quality_marks
 from neurodyn.io.tables.header import key_of, words_of
 from neurodyn.io.tables.reading import TableSource, load_table
 from neurodyn.io.tables.table import Table
@@ -36,6 +37,9 @@ _YES_NO = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), True) | dict.from
     ("0", "0.0", "false", "no", "n"), False
 )
 _STATUS = {"bad": True, "good": False, "ok": False}
+_NO_YES = {word: not meaning for word, meaning in _YES_NO.items() if word != "x"}
+_IS_BAD = {"status": _STATUS, "bad": _YES_NO | _STATUS, "good": _NO_YES | _STATUS}
+_IS_BAD |= {"is_bad": _YES_NO, "exclude": _YES_NO, "is_good": _NO_YES, "include": _NO_YES}
 _PER_METRE = {"m": 1.0, "cm": 1e2, "mm": 1e3, "um": 1e6, "µm": 1e6}
 
 
@@ -58,6 +62,9 @@ def attach_channels(recording: xr.Dataset, source: TableSource, **table_options:
         others = (
             others if unknown_types and column != "channel_type" else others.drop(columns=column)
         )
+    if "spike_time" in recording and (column := table.find(["quality"])):
+        others = others.drop(columns=column)
+        known |= _qualities(table.text(column))
     for name, (columns, values) in _standard_columns(table, notes).items():
         known[name] = values
         # "roi" stays beside its copy "region", so that either name works.
@@ -129,14 +136,19 @@ def _types(table: Table, column: str) -> tuple[list[str | None], list[str]]:
     return [_TYPES.get(cell) for cell in cells], [note] if strange else []
 
 
+def _qualities(cells: np.ndarray) -> dict[str, Any]:
+    """Our marks, and the table's own words if they are others."""
+    marks = {"quality": np.where(cells == "", "", quality_marks(cells))}
+    return marks if (cells == marks["quality"]).all() else marks | {"file_quality": cells}
+
+
 def _standard_columns(table: Table, notes: list[str]) -> dict[str, tuple[list[str], Any]]:
     """The data model's coordinates, each with the columns that it comes from."""
     found: dict[str, tuple[list[str], Any]] = {}
     for name, spellings in _TEXT_COLUMNS.items():
         if column := table.find(spellings):
             found[name] = [column], [cell or None for cell in table.text(column)]
-    meanings = {"status": _STATUS, "bad": _YES_NO | _STATUS, "is_bad": _YES_NO}
-    flags = {c: _flags(table, c, meanings[name]) for name in meanings if (c := table.find([name]))}
+    flags = {c: _flags(table, c, _IS_BAD[name]) for name in _IS_BAD if (c := table.find([name]))}
     if flags:
         found["bad"] = list(flags), pd.DataFrame(flags).max(axis=1)
     if column := table.find(("white_matter", "is_white_matter", "wm")):

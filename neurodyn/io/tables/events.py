@@ -10,10 +10,16 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.history import with_note
 from neurodyn.core.recording import as_text, column_values, with_events, with_trial_columns
-from neurodyn.io.tables.header import key_of
+from neurodyn.io.tables.header import id_names, key_of
 from neurodyn.io.tables.reading import TableSource, load_table
 from neurodyn.io.tables.table import Table
-from neurodyn.io.tables.times import check_onsets, event_times, find_onset, seconds_in
+from neurodyn.io.tables.times import (
+    check_one_clock,
+    check_onsets,
+    event_times,
+    find_onset,
+    seconds_in,
+)
 from neurodyn.io.tables.units import check_time_unit
 
 # In order of preference.
@@ -31,6 +37,7 @@ def attach_events(
     onset_column: str | None = None,
     label_column: str | None = None,
     time_columns: Sequence[str] = (),
+    sfreq: float | None = None,
     **table_options: Any,
 ) -> xr.Dataset:
     """Replace a continuous Recording's events, or label the trials of one that is already cut.
@@ -44,6 +51,8 @@ def attach_events(
         Needed where the columns go by none of the usual names.
     time_columns
         Further columns of times on the onsets' clock, besides those that their names give away.
+    sfreq
+        The rate of times in samples, for spikes, which have none of their own.
     **table_options
         ``sheet``, ``encoding`` and ``decimal``, as for `read_table`.
     """
@@ -58,7 +67,8 @@ def attach_events(
         if "trial" in recording.dims:
             recording, notes = _label_trials(recording, table, unit, label, timed)
         else:
-            recording, notes = _replace_events(recording, table, unit, onset, label, timed)
+            rate = recording.attrs.get("sfreq", sfreq)
+            recording, notes = _replace_events(recording, table, unit, rate, onset, label, timed)
     for note in table.notes + notes:
         recording = with_note(recording, note)
     return recording
@@ -68,26 +78,46 @@ def _replace_events(
     recording: xr.Dataset,
     table: Table,
     unit: str | None,
+    sfreq: float | None,
     onset: str | None,
     label: str | None,
     timed: list[str],
 ) -> tuple[xr.Dataset, list[str]]:
     by_trial = "spike_trial" in recording
     onset = onset or find_onset(table, required=not by_trial)
-    sfreq = recording.attrs.get("sfreq")
-    times, timed = event_times(table, onset, timed, unit, sfreq)
+    times, timed = event_times(table, onset, timed, unit, sfreq, by_trial=by_trial)
+    if onset and not by_trial:
+        check_one_clock(table, times[onset])
     frame = table.frame.assign(**times)
     notes = check_onsets(recording, table, onset, times[onset]) if onset else []
     if onset is None:
         frame["onset"] = 0.0  # each trial's own start
     frame = _with_standard_name(frame, onset, "onset")
-    frame = _with_standard_name(frame, label or table.find(LABEL_NAMES), "label")
-    trial = table.require("trial") if by_trial else table.find(["trial"])
+    frame = _with_standard_name(frame, label or _find_label(table), "label")
+    trial = table.find(id_names("trial") if by_trial else ["trial"])
+    trial = trial or (table.require("trial") if by_trial else None)
     frame = _with_standard_name(frame, trial, "trial")
     if by_trial:
         notes += _unmatched_trials(recording, frame["trial"], table)
     timed = ["event_onset" if name == "onset" else name for name in timed]
-    return with_events(recording, frame, timed), notes
+    return with_events(recording, frame, timed), notes + _repeats(frame, table)
+
+
+def _find_label(table: Table) -> str | None:
+    """BIDS tables often keep a "trial_type" with no values, beside the codes in "value"."""
+    found = (table.find([name]) for name in LABEL_NAMES)
+    return next((name for name in found if name and (table.text(name) != "").any()), None)
+
+
+def _repeats(frame: pd.DataFrame, table: Table) -> list[str]:
+    repeated = (frame.astype(str).duplicated() & frame["onset"].notna()).to_numpy()
+    if not repeated.any():
+        return []
+    return [
+        f"{table.name} has {counted(int(repeated.sum()), 'repeated row')}, from "
+        f"{table.place(int(repeated.argmax()))} on. A trial that is listed twice is both trained "
+        "and tested on, so keep one row for each."
+    ]
 
 
 def _with_standard_name(frame: pd.DataFrame, column: str | None, name: str) -> pd.DataFrame:

@@ -22,6 +22,12 @@ def key_of(name: object) -> str:
     return "".join(words_of(name))
 
 
+def id_names(*stems: str) -> list[str]:
+    """The keys by which a column that numbers trials, units or the like may go."""
+    endings = ("", "id", "name", "number", "num", "no", "nr", "index", "idx", "s", "ids")
+    return [stem + ending for stem in stems for ending in endings]
+
+
 def extent(cells: list[str]) -> int:
     """How many cells a row has, less the empty ones at its end."""
     count = len(cells)

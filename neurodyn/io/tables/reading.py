@@ -30,7 +30,7 @@ from neurodyn.io.tables.workbook import split_workbook
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _UNIT = re.compile(
-    r"\[.+\]|\(.+\)|[mµu]?(s|sec|m|V)|cm|Hz|(milli)?seconds|samples|%", re.IGNORECASE
+    r"\[.+\]|\(.+\)|[mµu]?(s|sec|m|V)|cm|Hz|(milli)?seconds|samples|[%$€£°]|deg", re.IGNORECASE
 )
 _COMMON_NAMES = ("onset", "label", "name", "channel")
 
@@ -85,6 +85,8 @@ def load_table(
     rows, separator, notes = _split(path, sheet, encoding, decimal)
     header = find_header(rows, where, expected)
     body = {line: cells for line, cells in rows.items() if line > header and any(cells)}
+    if separator == " " and rows[header][0] == "#" and _is_wider(rows[header], body):
+        rows[header] = rows[header][1:]  # NumPy writes its header as a comment
     cells = _as_columns(rows[header], body, where, separator)
     _refuse_units_row(cells, min(body), where)
     distinct = {name: cells[name].unique() for name in cells}
@@ -101,6 +103,10 @@ def load_table(
     notes += [note for name in doubted for note in _doubts(table, name)]
     notes[:] = [note.replace(where, table.name, 1) for note in notes]
     return table
+
+
+def _is_wider(header: list[str], body: Rows) -> bool:
+    return all(len(cells) < len(header) for cells in body.values())
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:

@@ -1,33 +1,34 @@
 """Which columns of an event table are times, and whether they fit the recording."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted, did_you_mean, listing
+from neurodyn.io.tables.header import key_of
 from neurodyn.io.tables.table import Table
-from neurodyn.io.tables.units import PER_SECOND, split_unit, to_seconds
+from neurodyn.io.tables.units import PER_SECOND, called, split_unit, to_seconds
 
 # In order of preference, each with or without a unit. The last is a bare unit, such as "sample".
 _ONSET_NAMES = ("onset", "onsettime", "starttime", "time", "eventtime", "timestamp", "start", "")
 _TIME_WORDS = {"onset", "offset", "time", "timestamp", "start", "started", "stop", "end"}
 _DURATION_WORDS = {"reaction", "rt", "duration", "latency", "delay"}
+_PART_NAME = re.compile(r"(run|block|ses|session|sub|subj|subject|participant|patient)(id|number)?")
 
 
 def find_onset(table: Table, *, required: bool) -> str | None:
     """The column that says when each event happened."""
-    stems = {name: split_unit(name) for name in table.names}
-    tiers = [
-        [
-            name
-            for name, (words, unit) in stems.items()
-            if "".join(words) == usual and (words or unit)
-        ]
-        for usual in _ONSET_NAMES
-    ]
-    tiers.append([name for name, (words, _) in stems.items() if "onset" in words])
+    tiers = [called(table.names, usual) for usual in _ONSET_NAMES]
+    tiers.append([name for name in table.names if "onset" in split_unit(name)[0]])
     found = next((tier for tier in tiers if tier), [])
     if "onset" in found:
         return "onset"
+    if required and len(found) == 1 and not tiers[0] and not _is_in_order(table, found[0]):
+        # Beside a "stim_onset" that runs in order, a "time" that does not is likely a duration.
+        others = dict.fromkeys(name for tier in tiers for name in tier)
+        found = found + [name for name in others if _is_in_order(table, name)]
     if len(found) == 1:
         return found[0]
     if not required:
@@ -43,6 +44,11 @@ def find_onset(table: Table, *, required: bool) -> str | None:
     )
 
 
+def _is_in_order(table: Table, name: str) -> bool:
+    values = table.frame[name].dropna()
+    return values.dtype.kind in "fium" and values.is_monotonic_increasing and values.nunique() > 1
+
+
 def seconds_in(table: Table, name: str, unit: str | None, sfreq: float | None) -> np.ndarray:
     """A column in seconds. A unit in its name or its type goes before ``unit``."""
     if table.frame[name].dtype.kind == "m":
@@ -51,7 +57,13 @@ def seconds_in(table: Table, name: str, unit: str | None, sfreq: float | None) -
 
 
 def event_times(
-    table: Table, onset: str | None, timed: list[str], unit: str | None, sfreq: float | None
+    table: Table,
+    onset: str | None,
+    timed: list[str],
+    unit: str | None,
+    sfreq: float | None,
+    *,
+    by_trial: bool,
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """The columns that change into seconds, and which of them are further times."""
     stated = split_unit(onset)[1] if onset else None
@@ -67,9 +79,13 @@ def event_times(
         numeric = table.frame[name].dtype.kind in "fium"
         if name in times or not numeric or (own_unit == "samples" and sfreq is None):
             continue
-        if onset and _sounds_like_time(words):
+        if not words or words == ["response", "time"] or _DURATION_WORDS.intersection(words):
+            continue
+        if own_unit or _TIME_WORDS.intersection(words):
             seconds = seconds_in(table, name, unit or stated, sfreq)
-            if _shares_clock(seconds, times[onset]):
+            # On a trial's own clock, times are as small as durations, so only the name can tell.
+            surely = by_trial and words[-1] in _TIME_WORDS - {"offset"}
+            if surely or (onset and _shares_clock(seconds, times[onset])):
                 times[name] = seconds
     further = [name for name in times if name != onset]
     duration = table.find(["duration"])
@@ -78,15 +94,28 @@ def event_times(
     return times, further
 
 
-def _sounds_like_time(words: list[str]) -> bool:
-    is_duration = words == ["response", "time"] or _DURATION_WORDS.intersection(words)
-    return bool(_TIME_WORDS.intersection(words)) and not is_duration
-
-
 def _shares_clock(times: np.ndarray, onsets: np.ndarray) -> bool:
     """Times on the onsets' clock keep close to them, while durations keep close to zero."""
     both = ~np.isnan(times + onsets)
     return bool(both.any() and (abs(times - onsets) < onsets / 2)[both].mean() > 0.5)
+
+
+def check_one_clock(table: Table, onsets: np.ndarray) -> None:
+    """Refuse a table in which the onsets start again with each run, session or subject."""
+    for name in table.names:
+        if not _PART_NAME.fullmatch(key_of(name)):
+            continue
+        parts = table.text(name)
+        spans = pd.Series(onsets).groupby(parts, sort=False).agg(["min", "max"])
+        one_after_another = (parts[1:] != parts[:-1]).sum() == len(spans) - 1
+        spans = spans.drop(index="", errors="ignore").dropna().sort_values("min")
+        starts_again = spans["min"].to_numpy()[1:] < spans.mean(axis=1).to_numpy()[:-1]
+        if one_after_another and starts_again.any():
+            raise NeurodynError(
+                f'{table.where}: the onsets start again with each "{name}" '
+                f"({listing(spans.index, 6)}), so they are not on one recording's clock. Keep only "
+                'this recording\'s rows; or give nd.read all runs, with their column called "run".'
+            )
 
 
 def check_onsets(recording: xr.Dataset, table: Table, name: str, onsets: np.ndarray) -> list[str]:
@@ -136,6 +165,8 @@ def _unit_advice(written: np.ndarray, end: float, sfreq: float | None) -> str:
     typical = np.nanmedian(written)
     fitting = [unit for unit, rate in rates.items() if rate and end / 200 < typical / rate <= end]
     options = " or ".join(f'time_unit="{unit}"' for unit in fitting or ("ms", "samples"))
+    if sfreq is None:
+        options += ', or "samples" with sfreq=' if fitting else " with sfreq="
     return (
         f"If the times are not seconds, give {options}. Otherwise check that they count from "
         "this recording's first sample."

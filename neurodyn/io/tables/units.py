@@ -1,5 +1,6 @@
 """Units of time, as options and as the ends of columns' names."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ def split_unit(name: str) -> tuple[list[str], str | None]:
     if not words or words[-1] not in UNIT_OF_WORD:
         return words, None
     return [word for word in words[:-1] if word != "in"], UNIT_OF_WORD[words[-1]]
+
+
+def called(names: Iterable[str], stem: str) -> list[str]:
+    """The names that are this stem, with or without a unit. The stem "" finds a bare unit."""
+    parts = {name: split_unit(name) for name in names}
+    return [n for n, (words, unit) in parts.items() if "".join(words) == stem and (words or unit)]
 
 
 def to_seconds(times: Any, unit: str, sfreq: float | None, where: str) -> np.ndarray:

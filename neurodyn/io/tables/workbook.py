@@ -1,6 +1,8 @@
 """The cells of an Excel workbook."""
 
 import io
+import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,6 +12,8 @@ from neurodyn.core.errors import NeurodynError, listing, unknown
 from neurodyn.io.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, check_size
 from neurodyn.io.tables.delimited import Rows
 
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
+
 
 def split_workbook(
     raw: bytes, where: str, sheet: str | None, decimal: str | None
@@ -18,10 +22,12 @@ def split_workbook(
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        check_size(where, unpacked, MAX_TABLE_BYTES, "Save the one sheet as CSV.")
+            check_size(where, unpacked, MAX_TABLE_BYTES, "Save the one sheet as CSV.")
+            merges = _merge_remarks(archive, where)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles, which hold no data
-            return _read(raw, where, sheet, decimal or ".")
+            rows, remarks = _read(raw, where, sheet, decimal or ".")
+        return rows, remarks + merges
     except NeurodynError:
         raise
     except Exception as error:  # openpyxl lets through the errors of zip, zlib and XML
@@ -29,6 +35,19 @@ def split_workbook(
             f"{where}: this is not an xlsx workbook, or it is damaged or cut short "
             f"({type(error).__name__}). Save it again as xlsx or CSV."
         ) from error
+
+
+def _merge_remarks(archive: zipfile.ZipFile, where: str) -> list[str]:
+    """A label merged down several rows seems to be on each. Streaming, openpyxl cannot see that."""
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    merged = (match for name in sheets for match in _MERGED.finditer(archive.read(name)))
+    tall = [match[1].decode() for match in merged if match[2] != match[3]]
+    if not tall:
+        return []
+    return [
+        f"{where}: the workbook has cells merged across rows ({listing(tall, 4)}), which give a "
+        "value only to their first row. If they are in the table, write the value in each row."
+    ]
 
 
 def _read(raw: bytes, where: str, sheet: str | None, mark: str) -> tuple[Rows, list[str]]:
@@ -86,4 +105,4 @@ def _choose_sheet(book: Any, where: str, wanted: str | None) -> tuple[str, list[
 def _as_text(value: Any, mark: str) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0").replace(".", mark)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import neurodyn as nd
@@ -82,7 +83,8 @@ def test_given_events_stand_in_for_a_broken_sidecar(run, tmp_path):
     write_table(tmp_path / "mine.tsv", "onset label", "2 mine")
     with pytest.raises(nd.NeurodynError):
         nd.read(run)
-    assert nd.read(run, events=tmp_path / "mine.tsv")["label"].item() == "mine"
+    with pytest.warns(nd.NeurodynWarning, match="no BAD span"):
+        assert nd.read(run, events=tmp_path / "mine.tsv")["label"].item() == "mine"
 
 
 def test_positions_need_a_unit(run):
@@ -121,3 +123,27 @@ def test_a_stray_table_beside_a_file_outside_bids_is_not_its_sidecar(tmp_path):
     write_table(tmp_path / "events.tsv", "onset trial_type", "2 stray")
     for name in ("sub-01_raw.edf", "sub-01_ieeg.edf"):
         assert nd.read(write_edf(tmp_path / name))["label"].item() == "go"
+
+
+def test_bad_spans_outlast_other_events(run):
+    recording = nd.read(run, events=pd.DataFrame({"onset": [2.0]}))
+    assert intervals_of(recording).to_numpy().tolist() == [[3, 4, "", "BAD_noise"]]
+
+
+def test_a_span_in_both_the_file_and_its_table_counts_once(run):
+    signals = [edf_signal(MICROVOLTS[0], "A1")]
+    write_edf(run, signals, events=[(3, 1, "BAD_noise")])
+    assert nd.read(run).sizes["interval"] == 1
+
+
+def test_a_bad_span_that_may_be_a_condition_draws_a_warning(run):
+    events = run.with_name("sub-01_task-a_run-2_events.tsv")
+    write_table(events, "onset duration trial_type", "1 1 good_outcome", "2 1 bad_outcome")
+    with pytest.warns(nd.NeurodynWarning, match="bad_outcome were taken for unusable time"):
+        nd.read(run)
+
+
+def test_electrodes_that_name_no_channel_draw_a_warning(run):
+    write_table(run.with_name("sub-01_space-ACPC_electrodes.tsv"), "name x y z", "B1 1 2 3")
+    with pytest.warns(nd.NeurodynWarning, match="names no channel"):
+        assert "x" not in nd.read(run).coords

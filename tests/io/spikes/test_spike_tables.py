@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -62,3 +63,53 @@ def test_spikes_timed_within_trials(table):
 def test_a_doubtful_table_is_refused(table, text, message):
     with pytest.raises(nd.NeurodynError, match=f"spikes.csv.*{message}"):
         nd.read(table(text))
+
+
+def read_rows(folder, text, **options):
+    (folder / "spikes.csv").write_text(text.replace(" ", "\n"))
+    return nd.read(folder / "spikes.csv", **options)
+
+
+@pytest.mark.parametrize("unit", ["spike_clusters", "units", "unit_no", "NeuronIndex"])
+def test_usual_names_keep_the_units_apart(tmp_path, unit):
+    recording = read_rows(tmp_path, f"spike_times,{unit},REGION 0.1,2.0,ofc 0.2,10.0,acc")
+    assert list(recording["channel"].values) == ["2", "10"]
+    assert list(recording["region"].values) == ["ofc", "acc"]
+
+
+def test_units_whose_names_are_equal_as_numbers_stay_apart(tmp_path):
+    assert list(read_rows(tmp_path, "time,unit 0.1,1.1 0.2,1.10")["channel"]) == ["1.1", "1.10"]
+
+
+def test_a_count_of_spikes_is_not_their_time(tmp_path):
+    with pytest.warns(nd.NeurodynWarning, match="not read: spike"):
+        recording = read_rows(tmp_path, "spike,time,unit 1,0.25,a 2,0.5,a", time_unit="s")
+    assert list(recording["spike_time"]) == [0.25, 0.5]
+
+
+def test_samples_are_not_taken_for_spikes(tmp_path):
+    rows = " ".join(f"{step / 100},A1,{step % 3}" for step in range(20))
+    with pytest.raises(nd.NeurodynError, match="samples and not spikes"):
+        read_rows(tmp_path, f"time,channel,value {rows}")
+
+
+def test_times_within_trials_are_converted(tmp_path):
+    events = pd.DataFrame({"trial_num": [1, 2], "go_time": [1500, 500], "x_offset": [3, 4]})
+    rows = "time,unit,trial_num 1550,a,1 1900,a,1 1550,a,2"
+    recording = read_rows(tmp_path, rows, events=events, time_unit="ms")
+    rates = nd.firing_rate(recording, "go_time", (0, 0.1), width=0.1, step=0.1)
+    np.testing.assert_allclose(rates.values.ravel(), [10, 0])
+    assert list(recording["x_offset"]) == [3, 4]
+
+
+def test_events_in_samples_take_the_rate_that_is_given(tmp_path):
+    rows, events = "time,unit 0.5,a 2.5,a", pd.DataFrame({"sample": [30_000, 45_000]})
+    with pytest.raises(nd.NeurodynError, match="Give the rate as sfreq"):
+        read_rows(tmp_path, rows, events=events)
+    assert list(read_rows(tmp_path, rows, events=events, sfreq=30_000)["onset"]) == [1, 1.5]
+
+
+def test_a_channel_table_grades_the_units(tmp_path):
+    grades = pd.DataFrame({"unit": ["b", "a", "c"], "Quality": ["Single", "MUA", None]})
+    rows = "time,unit,quality 0.1,a,good 0.2,b,noise 0.3,c,noise"
+    assert list(read_rows(tmp_path, rows, channels=grades)["quality"]) == ["mua", "good", "noise"]
