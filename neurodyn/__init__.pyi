@@ -64,6 +64,7 @@ from .preprocess.scaling import zscore as zscore
 from .preprocess.selection import drop_trials as drop_trials
 from .preprocess.selection import select_trials as select_trials
 from .preprocess.spectra import spectrum as spectrum
+from .preprocess.trial_power import epoch_power as epoch_power
 from .report.plot import plot as plot
 from .simulate.gambling import simulate_patient as simulate_patient
 from .simulate.offers import simulate_neurons as simulate_neurons

@@ -16,7 +16,7 @@ from neurodyn.core.recording import (
     with_events,
     with_trial_columns,
 )
-from neurodyn.core.validation import field_signal, validate
+from neurodyn.core.validation import ACTIVITY_DIMS, field_signal, validate
 
 
 def from_array(
@@ -71,6 +71,8 @@ def from_array(
 
 
 def _real_array(values: ArrayLike) -> np.ndarray:
+    if isinstance(values, xr.DataArray) and set(values.dims) <= set(ACTIVITY_DIMS):
+        values = values.transpose(*ACTIVITY_DIMS, missing_dims="ignore")
     try:
         array = np.asanyarray(values)
     except ValueError:
@@ -91,7 +93,9 @@ def _channel_table(channels: Any, count: int) -> tuple[Sequence[Any], pd.DataFra
     if channels is None:
         return [f"ch{index}" for index in range(count)], None
     if not isinstance(channels, pd.DataFrame):
-        return [channels] if isinstance(channels, str) else list(channels), None
+        return [channels] if isinstance(channels, str) else np.asarray(
+            channels, object
+        ).tolist(), None
     if "name" not in channels.columns:
         raise NeurodynError('A table of channels needs a column "name".')
     return list(channels["name"]), channels.drop(columns="name")

@@ -1,6 +1,6 @@
 """Which channels are neural, and how to keep or drop some."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,8 @@ def unusable_channels(data: xr.Dataset | xr.DataArray) -> dict[str, str]:
 def channel_positions(data: xr.Dataset | xr.DataArray, names: str | Iterable[Any]) -> np.ndarray:
     """Where the named channels are."""
     position = {as_text(name): index for index, name in enumerate(data["channel"].values)}
-    wanted = [names] if isinstance(names, str) else [as_text(n) for n in np.asarray(list(names))]
+    given = list(names) if isinstance(names, Mapping | Set | Iterator) else names
+    wanted = [as_text(name) for name in np.atleast_1d(np.asarray(given, dtype=object))]
     for name in wanted:
         if name not in position:
             raise unknown("channel", name, position)

@@ -103,7 +103,7 @@ def per_model(
         if "model" not in activity.dims:
             return analysis(activity, *args, **kwargs)
         members = track(range(activity.sizes["model"]), "Models")
-        results = [analysis(activity.isel(model=index), *args, **kwargs) for index in members]
+        results = [_of_member(analysis, index, (activity, *args), kwargs) for index in members]
         joined = xr.concat(
             [result.drop_vars("model", errors="ignore") for result in results],
             activity["model"],
@@ -116,3 +116,13 @@ def per_model(
         return joined.assign_attrs(notes=list(dict.fromkeys(notes)))
 
     return wrapper
+
+
+def _of_member(analysis: Any, index: int, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """The analysis of one model, with that model's part of every argument that has models."""
+
+    def own(value: Any) -> Any:
+        by_model = isinstance(value, xr.DataArray) and "model" in value.dims
+        return value.isel(model=index) if by_model else value
+
+    return analysis(*map(own, args), **{name: own(value) for name, value in kwargs.items()})

@@ -14,6 +14,16 @@ from neurodyn.core.history import Data, with_note
 _STRUCTURE = {"signal", "channel", "time", "band", "model", "event", "spike", "interval"}
 _SPIKE_NAMES = {"spike_time", "spike_channel", "spike_trial", "spike_index"}
 _EVENT_NAMES = {"onset", "label", "trial"}
+_FLAG_NAMES = ("bad", "white_matter")
+_FLAG_WORDS = {
+    "true": True,
+    "yes": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "0": False,
+    "": False,
+}
 
 # Reasons of intervals across which the signal is not continuous, so no filter may reach over.
 BREAKS = ("gap", "join")
@@ -62,7 +72,8 @@ def make_recording(
     dims = ("trial", "channel", "time")[-signal.ndim :]
     coords: dict[str, Any] = {
         "channel": channel_names(channels, signal.shape[-2]),
-        "time": tmin + np.arange(signal.shape[-1]) / sfreq,
+        "time": float(str(tmin) if isinstance(tmin, np.float32) else tmin)
+        + np.arange(signal.shape[-1]) / sfreq,
     }
     if signal.ndim == 3:
         coords["trial"] = np.arange(signal.shape[0])
@@ -114,9 +125,23 @@ def _mark_times(columns: dict[str, xr.Variable], time_columns: Iterable[str]) ->
 def with_channel_columns(data: Data, table: pd.DataFrame) -> Data:
     """Attach a table that has one row per channel, in the channels' order."""
     reserved = _STRUCTURE | _SPIKE_NAMES | _EVENT_NAMES
+    table = table.assign(**{name: _flags(table[name]) for name in _FLAG_NAMES if name in table})
+    if "channel_type" in table:
+        types = [as_text(kind).strip().lower() for kind in column_values(table["channel_type"])]
+        table = table.assign(channel_type=[kind or "field" for kind in types])
     data, columns = _columns_along(data, table, "channel", reserved, "channel")
     _mark_times(columns, ())
     return data.assign_coords(columns)
+
+
+def _flags(column: pd.Series) -> np.ndarray:
+    """A column of yes and no, where nothing means no."""
+    words = [as_text(value).strip().lower() for value in column_values(column)]
+    if odd := [word for word in words if word not in _FLAG_WORDS]:
+        raise NeurodynError(
+            f'The channel column "{column.name}" holds "{odd[0]}". Write true or false, or 1 or 0.'
+        )
+    return np.array([_FLAG_WORDS[word] for word in words], dtype=bool)
 
 
 def with_trial_columns(data: Data, table: pd.DataFrame, time_columns: Iterable[str] = ()) -> Data:

@@ -45,7 +45,7 @@ def sampling_rate(data: xr.Dataset | xr.DataArray) -> float:
         if stated is None:
             raise NeurodynError('One time step has no rate of its own. Set attrs["sfreq"].')
         return float(stated)
-    period = float(times[-1] - times[0]) / (times.size - 1)
+    period = (float(times[-1]) - float(times[0])) / (times.size - 1)
     if not period > 0 or np.abs(np.diff(times) - period).max() > 0.01 * period:
         raise NeurodynError(
             "The times are not evenly spaced. Keep unobserved samples, as NaN, "
@@ -53,7 +53,14 @@ def sampling_rate(data: xr.Dataset | xr.DataArray) -> float:
         )
     if stated is not None and abs(float(stated) * period - 1) < 1e-6:
         return float(stated)
-    return 1 / period
+    return float(f"{1 / period:.6g}") if times.dtype == np.float32 else 1 / period
+
+
+def first_step(data: xr.Dataset | xr.DataArray) -> float:
+    """The first time, in steps. Times that were once single precision miss their grid a little."""
+    steps = float(data["time"].values[0]) * sampling_rate(data)
+    on_grid = round(2 * steps) / 2
+    return on_grid if abs(steps - on_grid) < 1e-3 else steps
 
 
 def bandwidth(data: xr.Dataset | xr.DataArray) -> Window:
@@ -67,7 +74,7 @@ def window_slice(data: xr.Dataset | xr.DataArray, window: Any, parameter: str = 
     """The time steps in ``[start, stop)``, which must lie within the data."""
     start, stop = check_window(window, parameter)
     sfreq, times = sampling_rate(data), data["time"].values
-    first, last = ceil_steps((np.array([start, stop]) - times[0]) * sfreq)
+    first, last = ceil_steps(np.array([start, stop]) * sfreq - first_step(data))
     if first < 0 or last > times.size:
         raise NeurodynError(
             f"{parameter}=({start:g}, {stop:g}) reaches outside the data, which run from "

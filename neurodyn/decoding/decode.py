@@ -8,17 +8,18 @@ import xarray as xr
 from sklearn.base import clone
 
 from neurodyn.core.errors import NeurodynError, check_count, collected_warnings
+from neurodyn.core.estimator import Estimator
 from neurodyn.core.features import observed_values, per_model
 from neurodyn.core.history import logs_of, with_note, with_step
 from neurodyn.core.progress import track
 from neurodyn.core.recording import names_along
 from neurodyn.core.statistics import mean_and_deviation
 from neurodyn.core.validation import as_activity
-from neurodyn.decoding.classifier import Classifier, Series, flattened
+from neurodyn.decoding.classifier import Series, flattened
 from neurodyn.decoding.folds import make_folds, shuffled_codes
 from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.lda import LDA
-from neurodyn.decoding.leaks import leak_warnings
+from neurodyn.decoding.leaks import leak_warnings, null_warnings
 from neurodyn.decoding.scores import summarise
 from neurodyn.decoding.templates import TemplateClassifier
 
@@ -131,7 +132,7 @@ def decode_with_each(
         result = summarise(classes, labellings[:, tested], row[:, tested])
         result = result.assign(fold=("trial", folds.of_trial[tested]))
         result = _with_trial_labels(result, activity[tested]).assign_attrs(logs_of(activity))
-        for note in notes + fold_notes:
+        for note in notes + fold_notes + null_warnings(result):
             result = with_note(result, note, warning=not results)
         estimators = {"reducer": reducer, "classifier": classifier}
         results.append(with_step(result, "decode", label=label, **estimators, **settings))
@@ -143,7 +144,7 @@ def _check_estimators(reducer: Any, classifiers: Sequence[Any]) -> None:
         needed = ("get_params", "fit", method)
         return not isinstance(candidate, type) and all(hasattr(candidate, name) for name in needed)
 
-    outside = type(reducer).__module__.startswith("sklearn") and not hasattr(reducer, "steps")
+    outside = type(reducer).__module__.startswith("sklearn") and not _takes_activity(reducer)
     if reducer is not None and (outside or not is_estimator(reducer, "transform")):
         raise NeurodynError(
             f"reducer={reducer!r} is no estimator over Activity. Use nd.PCA(n) or nd.LDS(n); "
@@ -155,6 +156,14 @@ def _check_estimators(reducer: Any, classifiers: Sequence[Any]) -> None:
                 f"classifier={classifier!r} is no classifier. Use, for example, "
                 'nd.TemplateClassifier("dtw"), nd.LDA() or sklearn.svm.SVC().'
             )
+
+
+def _takes_activity(estimator: Any) -> bool:
+    """Whether it is one of ours, or a pipeline or search that starts with one."""
+    if hasattr(estimator, "steps"):
+        return _takes_activity(estimator.steps[0][1])
+    wrapped = getattr(estimator, "estimator", None)
+    return isinstance(estimator, Estimator) or (wrapped is not None and _takes_activity(wrapped))
 
 
 def _fresh(estimator: Any, seed: int) -> Any:
@@ -195,7 +204,7 @@ def _predict(
     """The test trials' class codes under each labelling of the training trials."""
     known: Any = train
     new: Any = test
-    if not isinstance(classifier, Classifier):
+    if not _takes_activity(classifier):
         user = type(classifier).__name__
         known, new = (flattened(Series(*observed_values(part)), user) for part in (train, test))
     # Real labels, for the sake of class_weight; but scikit-learn takes 0.5 for a measurement.

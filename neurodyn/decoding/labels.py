@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted, listing, unknown
@@ -18,7 +19,7 @@ def trial_values(activity: xr.DataArray, label: Any, noun: str = "label") -> np.
             raise unknown("label", label, columns)
         given = activity[label].values
     else:
-        given = label.values if isinstance(label, xr.DataArray) else label
+        given = _in_trial_order(label, activity, noun)
         if np.shape(given) != names.shape:
             raise NeurodynError(
                 f"The {noun} has shape {np.shape(given)}. Give the name of a coordinate, "
@@ -33,6 +34,25 @@ def trial_values(activity: xr.DataArray, label: Any, noun: str = "label") -> np.
             f'nd.select_trials(activity, exclude={{"{column}": ""}}).'
         )
     return values
+
+
+def _in_trial_order(label: Any, activity: xr.DataArray, noun: str) -> Any:
+    """Values that name their trials are matched by name, and others by position."""
+    if isinstance(label, xr.DataArray):
+        label = label.to_series() if label.ndim == 1 and "trial" in label.indexes else label.values
+    trials = activity.indexes["trial"]
+    if (
+        not isinstance(label, pd.Series)
+        or label.index.name != "trial"
+        or label.index.equals(trials)
+    ):
+        return label
+    if not label.index.is_unique or not trials.isin(label.index).all():
+        raise NeurodynError(
+            f"The {noun}'s trials ({listing(label.index, 5)}) don't match the data's "
+            f"({listing(trials, 5)}). Name them alike, or give plain values in the data's order."
+        )
+    return label.loc[trials]
 
 
 def encode_classes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

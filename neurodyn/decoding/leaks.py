@@ -23,11 +23,18 @@ def leak_warnings(activity: xr.DataArray, fold_of_trial: np.ndarray) -> list[str
     if unusable := unusable_channels(activity):
         each = listing(f"{name} ({reason})" for name, reason in unusable.items())
         notes.append(f"The decoder also sees these channels: {each}.")
+    until, end = activity.attrs.get("normalised_until", -np.inf), activity["time"].values[-1]
+    if until > end + 1e-6:
+        notes.append(
+            f"Each trial was z-scored or baseline-corrected on times up to {until:.3g} s, after "
+            "this window, so later activity can be decoded from it. To show that the label is "
+            "present by then, normalise on times up to the window's end only."
+        )
     if count := _overlapping(activity, fold_of_trial):
         notes.append(
             f"The windows of {counted(count, 'pair')} of trials in different folds overlap in the "
-            "recording, so training and test share samples. Shorten the window, or keep "
-            "neighbours together with groups=."
+            "recording, if they are from one, so training and test share samples. Shorten the "
+            "window, or keep neighbours together with groups=."
         )
     if count := _repeated(activity, fold_of_trial):
         notes.append(
@@ -35,6 +42,18 @@ def leak_warnings(activity: xr.DataArray, fold_of_trial: np.ndarray) -> list[str
             "another fold. Remove the copies, or keep them together with groups=."
         )
     return notes
+
+
+def null_warnings(result: xr.Dataset) -> list[str]:
+    """Whether shuffled labels score so well that chance is no fair baseline."""
+    null = result["null_accuracy"].values
+    if null.size < 10 or null.mean() - result["chance"].item() <= 2 * null.std():
+        return []
+    return [
+        f"Shuffled labels score {null.mean():.2f}, far above chance, because the groups or folds "
+        "that they stay within largely determine the label. The p-value tests only differences "
+        "within those, and the accuracy owes much to the differences between them."
+    ]
 
 
 def _overlapping(activity: xr.DataArray, fold_of_trial: np.ndarray) -> int:

@@ -1,13 +1,14 @@
 """Fitting an LDS to features as they come: of any scale, constant or duplicated."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.statistics import mean_and_deviation
-from neurodyn.latent.em import run_em
+from neurodyn.latent.em import EMISSION_FLOOR, run_em
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.reducer import standard_signs
 from neurodyn.latent.system import System
@@ -37,13 +38,16 @@ def fit_system(
 
     Left in, either would draw a latent to itself, since no noise is infinitely likely.
     """
+    if not isinstance(tol, Real):
+        raise NeurodynError(f"tol={tol!r} must be a number; 0 runs every iteration.")
     if lengths.max() < 2:
         raise NeurodynError("An LDS needs trials of two time steps or more. Widen the window.")
     mean, deviation = (np.nan_to_num(a.ravel()) for a in mean_and_deviation(values, (0, 2)))
     varies = deviation > 0
     if not varies.any():
         raise NeurodynError("Every feature is constant, so there are no dynamics to fit.")
-    scale = np.where(varies, deviation, 1)
+    # A constant gets the least noise that the others could have, whatever their unit.
+    scale = np.where(varies, deviation, np.sqrt(EMISSION_FLOOR) * np.median(deviation[varies]))
     standard = (values - mean[:, None]) / scale[:, None]
     data = Observations(standard, lengths)
     counts = data.counts

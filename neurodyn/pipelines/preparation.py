@@ -29,6 +29,7 @@ from neurodyn.preprocess.scaling import baseline, zscore
 from neurodyn.preprocess.selection import drop_trials, select_trials
 from neurodyn.preprocess.silence import without_silent_runs
 from neurodyn.preprocess.spectra import spectrum
+from neurodyn.preprocess.trial_power import epoch_power
 
 _LEAST_SAMPLES_FOR_A_SPECTRUM = 16
 
@@ -107,13 +108,18 @@ def _from_fields(recording: xr.Dataset, study: Study, subject: Subject) -> xr.Da
         _keep_spectrum(recording, "After cleaning", subject)
         if study.clean.find_bad_trials:
             bad_trials = find_bad_trials(epoch(recording, event, _window(recording, study.trials)))
-    if study.power:
-        power = study.power
-        recording = band_power(recording, power.bands, step=power.step, log=power.log)
-        recording = _with_edge_note(recording) if "trial" in recording.dims else recording
-    activity = epoch(recording, event, _window(recording, study.trials))
+    activity = _cut(recording, event, study)
     present = {name: why for name, why in bad_trials.items() if name in activity.indexes["trial"]}
     return drop_trials(activity, present) if present else activity
+
+
+def _cut(recording: xr.Dataset, event: Any, study: Study) -> xr.DataArray:
+    if study.power and "trial" not in recording.dims:
+        window = _window(recording, study.trials)
+        return epoch_power(recording, event, window, **study.power.model_dump())
+    if study.power:
+        recording = _with_edge_note(band_power(recording, **study.power.model_dump()))
+    return epoch(recording, event, _window(recording, study.trials))
 
 
 def _with_edge_note(power: xr.Dataset) -> xr.Dataset:

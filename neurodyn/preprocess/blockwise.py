@@ -4,7 +4,7 @@ Each unbroken stretch of signal is mirrored at its ends. Stray missing samples a
 while filtering, and are missing again in the result.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -69,6 +69,18 @@ def apply_blockwise(data: xr.Dataset | xr.DataArray, operation: Operation, task:
         last = min(first + steps, n_steps)
         result[..., first:last] = compute(np.arange(n_channels), first, last)
     return result
+
+
+def local_applier(recording: xr.Dataset) -> Callable[[Operation, int, int], np.ndarray]:
+    """A function that computes just the steps ``first`` to ``last`` of a continuous signal."""
+    signal = field_signal(recording)
+    read, stretches = lazy.block_reader(signal), _unbroken_stretches(recording)
+
+    def compute(operation: Operation, first: int, last: int) -> np.ndarray:
+        rows, dtype = np.arange(len(signal)), precision_of(signal)
+        return _compute(read, rows, stretches, operation, first, last, dtype)
+
+    return compute
 
 
 def precision_of(values: Any) -> Any:

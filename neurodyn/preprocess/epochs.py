@@ -15,6 +15,7 @@ from neurodyn.core.timing import (
     Window,
     ceil_steps,
     check_window,
+    first_step,
     floor_steps,
     sampling_rate,
     window_slice,
@@ -23,7 +24,7 @@ from neurodyn.core.validation import field_signal, validate
 from neurodyn.preprocess.blockwise import precision_of
 from neurodyn.preprocess.trials import Event, Trials, find_trials
 
-_AFTER_END = "its window ends after the data do"
+_HARMLESS_SHIFT = 0.0101  # seconds
 
 
 @recorded
@@ -59,6 +60,11 @@ def epoch(
         window_slice(signal, window)
     starts, times = _sample_grid(signal, trials, window)
     reasons = _reasons_to_drop(data, trials, starts, len(times))
+    if "trial" in signal.dims:
+        reasons = (
+            dict.fromkeys(_already_ended(signal, trials, starts), "it ends before its window")
+            | reasons
+        )
     kept = _kept(trials, reasons, signal)
     coords = {
         name: coord.variable
@@ -74,11 +80,16 @@ def epoch(
         attrs=signal.attrs | {"sfreq": sampling_rate(signal)},
     )
     activity = with_dropped(activity, "trial", trials.named(reasons))
-    if "trial" in signal.dims:
-        return activity
-    # Trials on one clock can share samples, which nd.decode looks out for.
-    activity["onset"].attrs["clock"] = "recording"
-    return _without_bad_spans(activity, data, starts[kept])
+    activity = _with_shift_note(activity, trials.times[kept])
+    if "trial" not in signal.dims:
+        # Trials on one clock can share samples, which nd.decode looks out for.
+        activity["onset"].attrs["clock"] = "recording"
+        return _without_bad_spans(activity, data, starts[kept])
+    for name in set(activity.coords).intersection(signal.coords):
+        activity[name].attrs = signal[name].attrs
+    if "normalised_until" in activity.attrs:
+        activity.attrs["normalised_until"] -= float(trials.times[kept].min())
+    return activity
 
 
 @recorded
@@ -91,10 +102,10 @@ def _sample_grid(
     signal: xr.DataArray, trials: Trials, window: Window
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each trial's first sample, and the times of a trial's samples from its event."""
-    sfreq, origin = sampling_rate(signal), float(signal["time"][0])
+    sfreq, origin = sampling_rate(signal), first_step(signal)
     # Steps of band power are centred between multiples of the step, and stay so.
-    whole = int(floor_steps(origin * sfreq))
-    phase = origin * sfreq - whole
+    whole = int(floor_steps(origin))
+    phase = origin - whole
     phase = phase if phase > EDGE_TOLERANCE else 0.0
     first, last = ceil_steps(np.array(window) * sfreq - phase)
     if first == last:
@@ -117,12 +128,33 @@ def _reasons_to_drop(data: Any, trials: Trials, starts: np.ndarray, length: int)
 
     drop(np.isnan(trials.times), "its event has no time")
     drop(starts < 0, "its window starts before the data do")
-    drop(starts + length > data.sizes["time"], _AFTER_END)
+    drop(starts + length > data.sizes["time"], "its window ends after the data do")
     if "trial" not in data.dims:
         for first, last, channel, reason in _unobserved_steps(data):
             if not channel:
                 drop((starts < last) & (starts + length > first), f'it overlaps a "{reason}" span')
     return reasons
+
+
+def _already_ended(signal: xr.DataArray, trials: Trials, starts: np.ndarray) -> list[int]:
+    """The trials that are shorter than the others, and over before their window starts."""
+    others = [dim for dim in signal.dims if dim not in ("trial", "time")]
+    observed = signal.variable.notnull().any(others).values[trials.rows]
+    lengths = observed.shape[1] - observed[:, ::-1].argmax(axis=1)
+    return np.flatnonzero(starts >= lengths * observed.any(axis=1)).tolist()
+
+
+def _with_shift_note(activity: xr.DataArray, events: np.ndarray) -> xr.DataArray:
+    steps = events * activity.attrs["sfreq"]
+    shift = np.abs(steps - np.round(steps)).max() / activity.attrs["sfreq"]
+    if shift <= _HARMLESS_SHIFT:
+        return activity
+    remedy = " nd.epoch_power aligns its steps to each event." if "band" in activity.dims else ""
+    return with_note(
+        activity,
+        f"Events fall between steps, so trials are shifted by up to {1000 * shift:.0f} ms, and "
+        f"activity from just after an event can appear before it.{remedy}",
+    )
 
 
 def _unobserved_steps(data: Any) -> list[tuple[int, int, str, str]]:
@@ -145,7 +177,8 @@ def _kept(trials: Trials, reasons: dict[int, str], signal: xr.DataArray) -> np.n
         raise NeurodynError(
             f"Most events ({late} of {timed.size}) fall after the end of the data, at {end:g} s; "
             f"the last is at {timed.max():g}. If they are in ms or samples, say so with "
-            "time_unit= in nd.read, and list further columns of times in time_columns=."
+            "time_unit= in nd.read, and list further columns of times in time_columns=. In "
+            "data that are already cut, times count from each trial's event, as time_of_... do."
         )
     if len(reasons) == len(trials.rows):
         raise NeurodynError(

@@ -3,14 +3,18 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 from scipy import fft
 
 from neurodyn.core.errors import NeurodynError, check_count, check_positive, listing, unknown
 from neurodyn.core.history import Data, recorded, with_note
-from neurodyn.core.timing import ceil_steps, floor_steps, sampling_rate
+from neurodyn.core.timing import ceil_steps, first_step, floor_steps, sampling_rate
 from neurodyn.core.validation import field_signal
 from neurodyn.preprocess.blockwise import Span, apply_blockwise, with_signal
 from neurodyn.preprocess.responses import ZeroPhase, butterworth, check_band, samples_for_fft
+
+Bands = Mapping[str, Sequence[float]] | Sequence[str]
+Filters = dict[str, tuple[tuple[float, float], ZeroPhase]]
 
 BANDS: dict[str, tuple[float, float]] = {
     "delta": (1, 4),
@@ -22,7 +26,7 @@ BANDS: dict[str, tuple[float, float]] = {
 }
 
 
-class _BandPower:
+class PowerInSteps:
     """Mean power in steps whose edges lie on multiples of ``step`` seconds."""
 
     def __init__(self, responses: list[ZeroPhase], sfreq: float, tmin: float, step: float) -> None:
@@ -63,7 +67,7 @@ class _BandPower:
 @recorded
 def band_power(
     data: Data,
-    bands: Mapping[str, Sequence[float]] | Sequence[str],
+    bands: Bands,
     *,
     step: float = 0.01,
     log: bool = False,
@@ -71,8 +75,8 @@ def band_power(
 ) -> Data:
     """Power over time in each band: a sine of amplitude 2 has power 4.
 
-    Filter a continuous Recording before you cut trials, where you can. Within
-    ``attrs["edge_seconds"]`` of either end, power rests partly on mirrored samples.
+    Within ``attrs["edge_seconds"]`` of either end, power rests partly on mirrored samples. For
+    the trials of a continuous Recording, `epoch_power` avoids that.
 
     Parameters
     ----------
@@ -94,41 +98,60 @@ def band_power(
     4.0
     """
     signal = field_signal(data)
-    sfreq, tmin = sampling_rate(signal), float(signal["time"][0])
+    filters = band_filters(signal, bands, step, order)
+    operation = power_in_steps(filters, signal, step)
+    if not operation.steps_within(0, signal.sizes["time"])[1]:
+        raise NeurodynError(f"step={step:g} is longer than the data. Give it in seconds.")
+    values = apply_blockwise(data, operation, "Band power")
+    return as_power(data, values, filters, operation.first_step, step, log)
+
+
+def band_filters(signal: xr.DataArray, bands: Bands, step: float, order: int | None) -> Filters:
+    """Each band's range and filter, once the bands and the step are known to fit the signal."""
+    sfreq = sampling_rate(signal)
     if "band" in signal.dims:
         raise NeurodynError("These data are already band power. Start from the voltage.")
-    ranges = {
-        name: check_band(f'The band "{name}"', band, signal)
-        for name, band in named_bands(bands).items()
-    }
+    filters = {}
+    for name, band in named_bands(bands).items():
+        low, high = check_band(f'The band "{name}"', band, signal)
+        filters[name] = (low, high), butterworth(low, high, sfreq, _order(order, high))
     if check_positive("step", step) * sfreq < 1 - 1e-9:
         raise NeurodynError(
             f"step={step:g} s is shorter than a sample at {sfreq:g} Hz. Use {1 / sfreq:g} or more."
         )
-    responses = [
-        butterworth(low, high, sfreq, _order(order, high)) for low, high in ranges.values()
-    ]
-    operation = _BandPower(responses, sfreq, tmin, step)
-    n_steps = operation.steps_within(0, signal.sizes["time"])[1]
-    if not n_steps:
-        raise NeurodynError(f"step={step:g} is longer than the data. Give it in seconds.")
-    values = apply_blockwise(data, operation, "Band power")
-    times = np.round((operation.first_step + np.arange(n_steps) + 0.5) * step, 12)
+    return filters
+
+
+def power_in_steps(
+    filters: Filters, signal: xr.DataArray, step: float, zero: int = 0
+) -> PowerInSteps:
+    """The operation whose steps count from time 0, or from ``zero`` samples later."""
+    sfreq, responses = sampling_rate(signal), [response for _, response in filters.values()]
+    return PowerInSteps(responses, sfreq, (first_step(signal) - zero) / sfreq, step)
+
+
+def as_power(
+    data: Data, values: np.ndarray, filters: Filters, first: int, step: float, log: bool
+) -> Data:
+    """Label the power of ``data``, whose first step begins at ``first * step`` seconds."""
+    signal = field_signal(data)
+    sfreq = sampling_rate(signal)
+    times = np.round((first + np.arange(values.shape[-1]) + 0.5) * step, 12)
     silent = _take_log(values, signal.dims.index("channel")) if log else []
-    power = with_signal(data, values, time=times, band=np.array(list(ranges), dtype=str))
+    power = with_signal(data, values, time=times, band=np.array(list(filters), dtype=str))
     power = power.drop_vars("channel_unit", errors="ignore").assign_attrs(
         sfreq=1 / step,
         bandwidth=[0.0, 0.5 / step],
         unit=("log " if log else "") + ("V²" if data.attrs.get("unit") == "V" else "power"),
-        edge_seconds={name: r.reach() / sfreq for name, r in zip(ranges, responses, strict=True)},
+        edge_seconds={name: response.reach() / sfreq for name, (_, response) in filters.items()},
     )
     if silent:
         names = listing(signal["channel"].values[silent])
         power = with_note(power, f"Flat signal has no log power, so it is NaN in: {names}.")
-    return _with_header_note(power, ranges)
+    return _with_header_note(power, {name: band for name, (band, _) in filters.items()})
 
 
-def named_bands(bands: Mapping[str, Sequence[float]] | Sequence[str]) -> dict[str, Sequence[float]]:
+def named_bands(bands: Bands) -> dict[str, Sequence[float]]:
     """Bands with their ranges, looking up those that are given by name alone."""
     if isinstance(bands, Mapping) and bands:
         return {str(name): band for name, band in bands.items()}

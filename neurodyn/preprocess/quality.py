@@ -30,7 +30,9 @@ def excerpts(data: xr.Dataset | xr.DataArray) -> np.ndarray:
     chosen = np.linspace(0, available - 1, count).round().astype(int)
     if cut:
         return signal.variable[chosen].values.astype(float)
-    return np.stack([signal.variable[:, i * length : (i + 1) * length].values for i in chosen])
+    return np.stack(
+        [signal.variable[:, i * length : (i + 1) * length].values for i in chosen], dtype=float
+    )
 
 
 def find_bad_channels(

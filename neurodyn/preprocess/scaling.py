@@ -26,9 +26,10 @@ def zscore(data: Data, *, over: str | Sequence[str]) -> Data:
     over
         Dimensions to pool. ``"time"`` treats each trial alone, which erases
         sustained differences between trials; ``("trial", "time")`` keeps them.
+        It also spreads each trial's later activity into any window that is cropped from it.
     """
     signal = field_signal(data)
-    dims = [over] if isinstance(over, str) else list(over)
+    dims = list(over) if isinstance(over, list | tuple) else [over]
     for dim in dims or [""]:
         check_option("over", dim, [name for name in ("trial", "time") if name in signal.dims])
     if signal.ndim == 2 and signal.size > blockwise.IN_MEMORY_VALUES:
@@ -38,6 +39,8 @@ def zscore(data: Data, *, over: str | Sequence[str]) -> Data:
         values = (signal.values - mean) / np.where(deviation == 0, 1, deviation)
         values = values.astype(blockwise.precision_of(signal), copy=False)
     scaled = _in_unit(blockwise.with_signal(data, values), "z")
+    if "trial" in signal.dims and "trial" not in dims:
+        scaled = _normalised_until(scaled, signal["time"].values[-1])
     if constant := _channels_where(signal, deviation == 0):
         scaled = with_note(
             scaled, f"Constant values have no z-score, so they are 0 in: {constant}."
@@ -79,7 +82,8 @@ def baseline(activity: Data, window: Window, *, mode: str = "subtract") -> Data:
     check_option("mode", mode, BASELINE_MODES)
     signal = as_activity(activity)
     values = signal.values
-    mean, deviation = mean_and_deviation(values[..., window_slice(signal, window)], (-1,))
+    steps = window_slice(signal, window)
+    mean, deviation = mean_and_deviation(values[..., steps], (-1,))
     if mode == "zscore" and (flat := _channels_where(signal, deviation == 0)):
         raise NeurodynError(
             f'The baseline is constant in some trials of: {flat}. Use mode="subtract".'
@@ -99,11 +103,18 @@ def baseline(activity: Data, window: Window, *, mode: str = "subtract") -> Data:
         "db": lambda: 10 * np.log10(values / mean),
     }
     corrected = blockwise.with_signal(activity, corrections[mode]())
+    corrected = _normalised_until(corrected, signal["time"].values[steps][-1])
     if lost := _channels_where(signal, np.isnan(mean) & ~np.isnan(values)):
         note = f"Trials whose baseline was not observed are NaN throughout, in: {lost}."
         corrected = with_note(corrected, note)
     units = {"zscore": "z", "ratio": "ratio", "percent": "%", "db": "dB"}
     return _in_unit(corrected, units[mode]) if mode in units else corrected
+
+
+def _normalised_until(data: Data, time: float) -> Data:
+    """Remember the latest time that every value of a trial now depends on, for nd.decode."""
+    latest = max(float(time), data.attrs.get("normalised_until", -np.inf))
+    return data.assign_attrs(normalised_until=latest)
 
 
 def _in_unit(data: Data, unit: str) -> Data:

@@ -1,13 +1,13 @@
 """Keeping and dropping trials."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError, listing, unknown
-from neurodyn.core.history import Data, recorded, with_dropped
+from neurodyn.core.errors import NeurodynError, did_you_mean, listing, unknown
+from neurodyn.core.history import Data, recorded, with_dropped, with_note
 from neurodyn.core.recording import as_text, is_missing, names_along
 from neurodyn.core.validation import as_activity
 
@@ -23,18 +23,23 @@ def _without_trials(data: Data, reasons: Mapping[int, str]) -> Data:
 
 
 @recorded
-def drop_trials(activity: Data, names: Iterable[Any] | Mapping[Any, str]) -> Data:
+def drop_trials(activity: Data, names: Any) -> Data:
     """Drop trials and list them in ``attrs["dropped"]``.
 
     Parameters
     ----------
     names
-        Values of the ``trial`` coordinate, or a mapping from those to reasons such as
-        `find_bad_trials` returns.
+        Values of the ``trial`` coordinate; a mapping from those to reasons, such as
+        `find_bad_trials` returns; or one boolean per trial.
     """
-    if not isinstance(names, Mapping):
-        names = dict.fromkeys(np.asarray(list(names)).tolist(), "dropped by name")
     index = as_activity(activity).indexes["trial"]
+    if not isinstance(names, Mapping):
+        given = np.atleast_1d(np.asarray(list(names) if isinstance(names, Set) else names))
+        if given.dtype == bool and given.shape == index.shape:
+            return _without_trials(
+                activity, dict.fromkeys(np.flatnonzero(given), "dropped by mask")
+            )
+        names = dict.fromkeys(given.tolist(), "dropped by name")
     if not index.is_unique:
         raise NeurodynError(
             "Trial names repeat, so a name doesn't say which trial to drop. "
@@ -73,6 +78,10 @@ def select_trials(
     reasons: dict[int, str] = {}
     for rules, keeping in ((keep or {}, True), (exclude or {}, False)):
         for column, wanted in rules.items():
+            if column in trials.coords and "model" in trials[column].dims:
+                raise NeurodynError(
+                    f'"{column}" differs by model. Select from one model at a time.'
+                )
             if column not in columns:
                 raise unknown("label", column, columns)
             values = trials[column].values
@@ -82,6 +91,10 @@ def select_trials(
                 if not matches.any() and (keeping or _is_misspelt(values, value)):
                     known = dict.fromkeys(map(as_text, values))
                     raise unknown("value", value, known, where=f'The label "{column}"')
+                if not matches.any() and (hint := _hint(values, value)):
+                    activity = with_note(
+                        activity, f'No trial has {column} "{value}" to exclude.{hint}'
+                    )
                 matched |= matches
             for position in np.flatnonzero(matched != keeping).tolist():
                 shown = as_text(values[position]) or "missing"
@@ -98,6 +111,10 @@ def _matches(values: np.ndarray, value: Any) -> np.ndarray:
         except ValueError:
             pass
     return np.array([as_text(own) == as_text(value) for own in values])
+
+
+def _hint(values: np.ndarray, value: Any) -> str:
+    return did_you_mean(value, np.unique(values)) if values.dtype.kind == "U" and value else ""
 
 
 def _is_misspelt(values: np.ndarray, value: Any) -> bool:

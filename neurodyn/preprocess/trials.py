@@ -49,6 +49,7 @@ def find_trials(data: xr.Dataset | xr.DataArray, event: Event, window: Window) -
     columns = {name: data[name].values for name in names_along(data, dim)}
     own_times = columns["onset"] if dim == "event" else np.zeros(data.sizes[dim])
     rows, all_times = _anchor(columns, own_times, event)
+    _check_is_time(data, event, all_times)
     times = all_times[rows].astype(float)
     coords = {name: values[rows] for name, values in columns.items()}
     for name in time_columns_of(data, dim):
@@ -72,6 +73,7 @@ def lags_of(recording: xr.Dataset, trials: Trials, event: str | int) -> np.ndarr
     """
     columns = {name: recording[name].values for name in names_along(recording, "event")}
     rows, times = _anchor(columns, columns["onset"], event)
+    _check_is_time(recording, event, times)
     if as_text(event) not in columns["label"]:
         return times[trials.rows] - trials.times
     starts = np.append(np.sort(trials.times[np.isfinite(trials.times)]), np.inf)
@@ -107,6 +109,21 @@ def _anchor(
                 f"Labels: {listing(known, 20)}. Columns of numbers: {listing(numeric, 20)}."
             )
     return np.flatnonzero(np.isin(labels, wanted)), own_times
+
+
+def _check_is_time(data: xr.Dataset | xr.DataArray, event: Event, times: np.ndarray) -> None:
+    """Times on a recording's clock spread out as its onsets do; durations and codes don't."""
+    if "trial" in data.dims or "spike_trial" in data or str(event) in time_columns_of(data):
+        return
+    both = np.isfinite(times) & np.isfinite(data["onset"].values)
+    times, onsets = times[both], data["onset"].values[both]
+    if both.sum() > 2 and np.ptp(times) < np.ptp(onsets) / 4:
+        raise NeurodynError(
+            f'The column "{event}" looks like a duration or a code, not a time: it runs from '
+            f"{times.min():g} to {times.max():g}, and the onsets from {onsets.min():g} to "
+            f"{onsets.max():g} s. To align to the end of a duration, add it to the onsets as a new "
+            "column. To pick trials by a code, use nd.select_trials."
+        )
 
 
 def _names(numbers: np.ndarray | None, rows: np.ndarray) -> dict[str, np.ndarray]:

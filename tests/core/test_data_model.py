@@ -142,3 +142,18 @@ def test_importing_and_asking_for_help_load_no_heavy_library():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "inspect" in done.stdout
+
+
+@pytest.mark.parametrize("bad", [[True, False, None], [1, np.nan, 0], ["Yes", "no", ""]])
+def test_flags_and_types_of_channels_are_read_as_meant(bad):
+    channels = pd.DataFrame({"name": list("abc"), "bad": bad, "channel_type": "SEEG"})
+    recording = nd.from_array(np.zeros((3, 9)), sfreq=1, channels=channels, onset=[1])
+    with pytest.warns(nd.NeurodynWarning, match="1 channel: a"):
+        assert nd.epoch(recording, None, (0, 2))["channel"].values.tolist() == ["b", "c"]
+
+
+def test_labelled_arrays_serve_as_values_and_as_names():
+    activity = nd.from_array(np.arange(24).reshape(2, 3, 4), sfreq=1, channels=list("abc"))
+    again = nd.from_array(activity.transpose("time", ...), sfreq=1, channels=activity["channel"])
+    xr.testing.assert_equal(again, activity)
+    xr.testing.assert_equal(nd.select_channels(activity, activity["channel"][:2]), activity[:, :2])

@@ -165,7 +165,7 @@ def test_all_randomness_comes_from_the_seed(rng):
 def test_an_ensemble_gives_a_result_per_model_with_its_own_labels(rng):
     members = [trials(rng, effect=effect) for effect in (0, 3)]
     ensemble = xr.concat(members, "model", coords=["choice"])
-    result = nd.decode(ensemble, "choice", n_permutations=9)
+    result = nd.decode(ensemble, ensemble["choice"], n_permutations=9)
     assert result["predicted"].dims == ("model", "trial")
     for index, member in enumerate(members):
         alone = nd.decode(member, "choice", n_permutations=9)
@@ -193,7 +193,7 @@ def test_data_shared_between_folds_is_pointed_out(rng):
     recording = nd.from_array(rng.standard_normal((2, 2500)), sfreq=100, **events)
     assert not nd.decode(nd.epoch(recording, None, (0, 1)), "choice").attrs["notes"]
     with pytest.warns(nd.NeurodynWarning, match="overlap in the recording"):
-        nd.decode(nd.epoch(recording, None, (0, 1.5)), "choice")
+        nd.decode(nd.epoch(nd.epoch(recording, None, (0, 2)), None, (0, 1.5)), "choice")
     with pytest.warns(nd.NeurodynWarning, match="exact copy"):
         nd.decode(trials(rng)[np.arange(60) % 40], "choice")
 
@@ -245,3 +245,44 @@ def test_splitters_and_channels_that_would_leak_are_refused(rng):
     types = ("channel", ["seeg", "seeg", "seeg", "stim"])
     with pytest.raises(nd.NeurodynError, match="Trigger channels"):
         nd.decode(activity.assign_coords(channel_type=types), "choice")
+
+
+def test_later_activity_that_a_z_score_lets_into_the_window_is_pointed_out(rng):
+    choice = np.arange(100) % 2
+    values = rng.standard_normal((100, 4, 50))
+    values[choice == 1, :, 35:45] += 3
+    activity = nd.from_array(values, sfreq=10, tmin=-3, choice=choice)
+    with pytest.warns(nd.NeurodynWarning, match="later activity"):
+        leaky = nd.decode(nd.crop(nd.zscore(activity, over="time"), (-1, 0)), "choice")
+    sound = nd.decode(
+        nd.crop(nd.zscore(nd.crop(activity, (-3, 0)), over="time"), (-1, 0)), "choice"
+    )
+    assert sound["accuracy"] < 0.65 < leaky["accuracy"]
+    assert not sound.attrs["notes"]
+
+
+def test_labels_that_name_their_trials_are_matched_by_name(rng):
+    activity = trials(rng, effect=3)
+    for label in (activity["choice"], activity["choice"].to_series()):
+        assert nd.decode(activity[::-1], label)["accuracy"] == 1
+    with pytest.raises(nd.NeurodynError, match="don't match"):
+        nd.decode(activity, activity["choice"].assign_coords(trial=np.arange(1, 41)))
+
+
+def test_groups_that_determine_the_label_are_pointed_out(rng):
+    run = np.repeat(np.arange(10), 10)
+    values = rng.standard_normal((100, 2, 5)) + 3 * (run % 2)[:, None, None]
+    activity = nd.from_array(values, sfreq=10, run=run, choice=(run % 2) ^ (np.arange(100) == 0))
+    with pytest.warns(nd.NeurodynWarning, match="far above chance"):
+        nd.decode(activity, "choice", groups="run", n_permutations=19)
+
+
+def test_pipelines_and_searches_of_our_estimators_get_the_activity(rng):
+    activity = trials(rng)
+    expected = nd.decode(activity, "choice", reducer=nd.PCA(2), classifier=nd.LDA())["predicted"]
+    pipeline = make_pipeline(nd.PCA(2), nd.LDA())
+    for classifier in (
+        pipeline,
+        model_selection.GridSearchCV(pipeline, {"pca__n_latents": [2]}, cv=2),
+    ):
+        assert nd.decode(activity, "choice", classifier=classifier)["predicted"].equals(expected)

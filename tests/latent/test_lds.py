@@ -183,6 +183,7 @@ def test_a_duplicated_and_a_constant_channel_are_named_and_do_no_harm(noise, rng
     assert len(model.log_likelihoods_) == 200
     assert_never_falls(model.log_likelihoods_)
     assert model.log_likelihoods_[-1] == pytest.approx(model.score(activity))
+    np.testing.assert_allclose(model.sample(5, 5).sel(channel="ch7"), 0.1, atol=0.02)
     expected = nd.LDS(3, n_iter=200, tol=0, noise=noise).fit_transform(clean)
     np.testing.assert_allclose(model.transform(activity), expected, atol=1e-6)
 

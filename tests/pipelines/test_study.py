@@ -132,3 +132,11 @@ def test_the_rules_of_trials_also_hold_for_behaviour_alone(project, tmp_path):
     """
     expected = len(pd.read_csv(events).query("0 < win_probability < 1 and amount != 30"))
     assert set(run(tmp_path, study)["n_trials"]) == {expected}
+
+
+def test_a_trial_with_unobserved_time_is_dropped_and_not_the_subject(folder):
+    activity = nd.load(folder / "one.nc")
+    activity[4, 1, 3:5] = np.nan
+    nd.save(activity, folder / "one.nc")
+    assert run(folder, STUDY)["n_trials"].tolist() == [29, 29]
+    assert "was not observed" in (folder / "out/report.html").read_text(encoding="utf-8")

@@ -118,3 +118,33 @@ def test_trials_are_selected_by_value_and_the_rest_are_listed():
         nd.select_trials(activity, exclude={"choice": "safe"})
     with pytest.raises(nd.NeurodynError, match='no value "3"'):
         nd.select_trials(activity, keep={"code": [2, 3]})
+
+
+@pytest.mark.parametrize("event", ["rt", "choice"])
+def test_a_duration_or_a_code_is_not_taken_for_a_time(event):
+    recording = clock(onset=[3, 8, 13], rt=[1.2, 1.5, 1.1], choice=[1, 2, 1])
+    with pytest.raises(nd.NeurodynError, match="duration or a code"):
+        nd.epoch(recording, event, (-0.3, 0))
+
+
+def test_single_precision_times_keep_windows_half_open():
+    activity = nd.from_array(np.arange(600).reshape(1, 1, -1), sfreq=1000, tmin=-0.3)
+    rounded = activity.assign_coords(time=activity["time"].astype("float32"))
+    for cut in (nd.crop(rounded, (-0.1, 0)), nd.epoch(rounded.drop_attrs(), None, (-0.1, 0))):
+        assert cut.values.ravel().tolist() == list(range(200, 300))
+
+
+def test_realigning_drops_a_trial_that_is_over_by_then():
+    values = np.ones((2, 1, 10))
+    values[1, :, 4:] = np.nan
+    with pytest.warns(nd.NeurodynWarning, match="ends before its window"):
+        activity = nd.epoch(nd.from_array(values, sfreq=10, rt=[0.5, 0.4]), "rt", (0.1, 0.3))
+    assert activity["trial"].values.tolist() == [0]
+
+
+def test_trials_can_be_dropped_by_name_or_mask_and_a_typo_is_pointed_out():
+    activity = nd.from_array(np.zeros((3, 1, 2)), sfreq=1, outcome=["hit", "timeout", "hit"])
+    for which in (1, {1}, activity["trial"][1:2], activity["outcome"] == "timeout"):
+        assert nd.drop_trials(activity, which)["trial"].values.tolist() == [0, 2]
+    with pytest.warns(nd.NeurodynWarning, match='Did you mean "timeout"'):
+        nd.select_trials(activity, exclude={"outcome": "timout"})

@@ -119,3 +119,23 @@ def test_log_power_of_a_flat_channel_is_missing_and_named(rng):
 def test_bad_settings_are_explained(bands, options, message):
     with pytest.raises(nd.NeurodynError, match=message):
         nd.band_power(nd.from_array(np.ones((1, 1000)), sfreq=500), bands, **options)
+
+
+@pytest.mark.parametrize(("sfreq", "step"), [(1000, 0.1), (256, 0.01)])
+def test_power_by_trial_equals_scipy_in_steps_from_each_event(sfreq, step, rng):
+    values = coloured_noise(rng, 2, 30 * sfreq) * signal.windows.tukey(30 * sfreq, 0.1)
+    onsets = np.array([10.051, 14.333, 20])
+    recording = nd.from_array(values, sfreq=sfreq, onset=onsets)
+    power = nd.epoch_power(recording, None, (-0.5, 0.3), ["beta"], step=step)
+    assert power.sizes["time"] == round(0.8 / step)
+    expected = scipy_power(values, (12, 30), sfreq)
+    for trial, onset in enumerate(onsets):
+        times = (np.arange(30 * sfreq) - round(onset * sfreq)) / sfreq + 1e-9
+        means = [expected[:, abs(times - t) < step / 2].mean(axis=1) for t in power["time"].values]
+        np.testing.assert_allclose(power[trial, :, 0].T, means, rtol=1e-3)
+
+
+def test_cutting_coarse_power_warns_that_trials_shift(rng):
+    recording = nd.from_array(rng.standard_normal((1, 4000)), sfreq=1000, onset=[2.051])
+    with pytest.warns(nd.NeurodynWarning, match="49 ms.*epoch_power"):
+        nd.epoch(nd.band_power(recording, ["beta"], step=0.1), None, (-1, 1))

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from neurodyn.core.errors import warn
-from neurodyn.core.features import feature_names
+from neurodyn.core.errors import NeurodynError, listing, warn
+from neurodyn.core.features import feature_names, feature_values
 from neurodyn.core.statistics import mean_and_deviation
 from neurodyn.decoding.decode import decode_with_each
 from neurodyn.decoding.lda import LDA
@@ -18,6 +18,7 @@ from neurodyn.latent.pca import PCA
 from neurodyn.pipelines.analyses.base import Analysis, Outcome, Results
 from neurodyn.pipelines.sections import Count, CountOrZero, Number, OneOrMore
 from neurodyn.pipelines.subject import Subject
+from neurodyn.preprocess.selection import drop_trials
 from neurodyn.report.content import Panel, Score
 from neurodyn.report.figures.decoding import plot_decoders, plot_subjects
 from neurodyn.report.figures.signals import plot_activity_by_class, plot_latent_trajectories
@@ -46,7 +47,7 @@ class Decode(Analysis):
     n_permutations: CountOrZero = 199
 
     def run(self, subject: Subject, seed: int) -> Outcome:
-        activity = self.activity(subject)
+        activity = _without_holes(self.activity(subject))
         by_reducer: dict[str, list[str]] = {}
         for method in dict.fromkeys(self.methods):
             by_reducer.setdefault(method.rpartition("+")[0], []).append(method)
@@ -144,3 +145,19 @@ class Decode(Analysis):
             "the data and is no test. No score rests on it.",
         )
         return [*panels, trajectories]
+
+
+def _without_holes(activity: xr.DataArray) -> xr.DataArray:
+    """Drop trials with unobserved samples, so that every method is scored on the same ones."""
+    missing = np.isnan(feature_values(activity))
+    ended = np.logical_and.accumulate(missing.all(axis=1)[:, ::-1], axis=1)[:, ::-1]
+    holes = (missing & ~ended[:, None]).any(axis=2) | ended[:, :1]
+    if holes.any(axis=1).mean() > 0.5:
+        worst = feature_names(activity)[holes.mean(axis=0) == holes.mean(axis=0).max()]
+        raise NeurodynError(
+            f"Most trials have unobserved time in the window, above all in {listing(worst, 6)}. "
+            "Shorten the window, or name such channels in bad_channels."
+        )
+    names = activity["trial"].values[holes.any(axis=1)].tolist()
+    reasons = dict.fromkeys(names, "part of its window was not observed")
+    return drop_trials(activity, reasons) if reasons else activity
