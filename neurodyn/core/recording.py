@@ -54,6 +54,12 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def as_spelled(name: str, options: Iterable[str]) -> str:
+    """The one option that is this name but for letter case and stray spaces; or else the name."""
+    alike = {own for own in options if own.strip().casefold() == name.strip().casefold()}
+    return alike.pop() if len(alike) == 1 else name
+
+
 def is_missing(values: np.ndarray) -> np.ndarray:
     """Where a column has no value."""
     return np.asarray(pd.isna(values)) | (values.astype(object) == "")

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted, listing, unknown
-from neurodyn.core.recording import column_values, is_missing, names_along
+from neurodyn.core.recording import as_spelled, column_values, is_missing, names_along
 
 
 def trial_values(activity: xr.DataArray, label: Any, noun: str = "label") -> np.ndarray:
@@ -15,6 +15,7 @@ def trial_values(activity: xr.DataArray, label: Any, noun: str = "label") -> np.
     names = activity["trial"].values
     if isinstance(label, str):
         columns = names_along(activity, "trial")
+        label = as_spelled(label, columns)
         if label not in [*columns, "trial"]:
             raise unknown("label", label, columns)
         given = activity[label].values

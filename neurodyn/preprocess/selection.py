@@ -8,7 +8,7 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, did_you_mean, listing, unknown
 from neurodyn.core.history import Data, recorded, with_dropped, with_note
-from neurodyn.core.recording import as_text, is_missing, names_along
+from neurodyn.core.recording import as_spelled, as_text, is_missing, names_along
 from neurodyn.core.validation import as_activity
 
 
@@ -78,6 +78,7 @@ def select_trials(
     reasons: dict[int, str] = {}
     for rules, keeping in ((keep or {}, True), (exclude or {}, False)):
         for column, wanted in rules.items():
+            column = as_spelled(column, columns)
             if column in trials.coords and "model" in trials[column].dims:
                 raise NeurodynError(
                     f'"{column}" differs by model. Select from one model at a time.'

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, did_you_mean, listing
-from neurodyn.core.recording import as_text, is_missing, names_along, time_columns_of
+from neurodyn.core.recording import as_spelled, as_text, is_missing, names_along, time_columns_of
 from neurodyn.core.timing import Window
 
 Event = str | int | Sequence[str | int] | None
@@ -47,6 +47,7 @@ def find_trials(data: xr.Dataset | xr.DataArray, event: Event, window: Window) -
             "The recording has no events. Give nd.read a table of them with events=."
         )
     columns = {name: data[name].values for name in names_along(data, dim)}
+    event = _spelled(event, columns)
     own_times = columns["onset"] if dim == "event" else np.zeros(data.sizes[dim])
     rows, all_times = _anchor(columns, own_times, event)
     _check_is_time(data, event, all_times)
@@ -72,6 +73,7 @@ def lags_of(recording: xr.Dataset, trials: Trials, event: str | int) -> np.ndarr
     Without a ``trial`` column, a trial's events are those before the next trial's.
     """
     columns = {name: recording[name].values for name in names_along(recording, "event")}
+    event = _spelled(event, columns)
     rows, times = _anchor(columns, columns["onset"], event)
     _check_is_time(recording, event, times)
     if as_text(event) not in columns["label"]:
@@ -88,6 +90,14 @@ def lags_of(recording: xr.Dataset, trials: Trials, event: str | int) -> np.ndarr
         if lags.size:
             found[index] = lags[lags >= 0].min() if (lags >= 0).any() else lags.max()
     return found
+
+
+def _spelled(event: Any, columns: dict[str, np.ndarray]) -> Any:
+    """Labels and columns go by their names in any letter case, unless that is ambiguous."""
+    if isinstance(event, list | tuple):
+        return [_spelled(label, columns) for label in event]
+    names = [*columns, *map(as_text, pd.unique(columns.get("label", np.array([]))))]
+    return as_spelled(event, names) if isinstance(event, str) else event
 
 
 def _anchor(

@@ -286,3 +286,15 @@ def test_pipelines_and_searches_of_our_estimators_get_the_activity(rng):
         model_selection.GridSearchCV(pipeline, {"pca__n_latents": [2]}, cv=2),
     ):
         assert nd.decode(activity, "choice", classifier=classifier)["predicted"].equals(expected)
+
+
+def test_a_table_in_capitals_decodes_as_the_clean_one(rng):
+    values, events = rng.standard_normal((2, 2500)), {"onset": np.arange(1, 21)}
+
+    def predicted(**columns):
+        activity = nd.epoch(nd.from_array(values, sfreq=100, **events, **columns), "go", (0, 1))
+        return nd.decode(nd.select_trials(activity, exclude={"catch": 1}), "choice")["predicted"]
+
+    choice, catch = np.arange(20) % 2, np.arange(20) < 2
+    clean = predicted(label=["go"] * 20, choice=choice, catch=catch)
+    np.testing.assert_array_equal(predicted(label=["GO"] * 20, CHOICE=choice, Catch=catch), clean)

@@ -11,6 +11,7 @@ from neurodyn.core.errors import NeurodynError, listing, warn
 from neurodyn.core.features import feature_names, feature_values
 from neurodyn.core.statistics import mean_and_deviation
 from neurodyn.decoding.decode import decode_with_each
+from neurodyn.decoding.labels import trial_values
 from neurodyn.decoding.lda import LDA
 from neurodyn.decoding.templates import TemplateClassifier
 from neurodyn.latent.lds import LDS
@@ -114,7 +115,7 @@ class Decode(Analysis):
     def _panels(
         self, activity: xr.DataArray, results: dict[str, xr.Dataset], reducer: PCA | LDS | None
     ) -> list[Panel]:
-        labels = activity[self.label].values
+        labels = trial_values(activity, self.label)
         panels = [
             Panel.of(
                 plot_activity_by_class(activity, labels),
