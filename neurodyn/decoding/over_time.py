@@ -9,13 +9,13 @@ from neurodyn.core.errors import NeurodynError, check_count, counted
 from neurodyn.core.features import feature_names, per_model
 from neurodyn.core.history import logs_of, with_dropped, with_note, with_step
 from neurodyn.core.populations import as_sessions
-from neurodyn.core.statistics import mean_proportion_interval
 from neurodyn.decoding.clusters import check_alpha, cluster_p_values, few_shuffles_note
 from neurodyn.decoding.folds import make_folds, shuffled_codes
 from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.lda import Shrinkage
 from neurodyn.decoding.leaks import leak_warnings
 from neurodyn.decoding.pseudopopulation import decode_pseudopopulation
+from neurodyn.decoding.scores import accuracy_interval
 from neurodyn.decoding.stepwise import (
     StepDecoder,
     Tally,
@@ -135,7 +135,9 @@ def _decode_session(
     noise = np.sqrt([(1 / np.maximum(each.counts, 1)).sum(axis=0) for each in tallies])
     scores = (accuracies - 1 / len(classes)) / noise
     hits, counts = decoder.same_time(tallies[0].hits), decoder.same_time(tallies[0].counts)
-    low, high = np.transpose([_interval(*step) for step in zip(hits.T, counts.T, strict=True)])
+    low, high = np.transpose(
+        [accuracy_interval(*step) for step in zip(hits.T, counts.T, strict=True)]
+    )
     result = time_course(
         activity,
         classes,
@@ -152,11 +154,6 @@ def _decode_session(
         n_channels=activity["channel"].size,
     )
     return _with_notes(result.assign_attrs(logs_of(activity)), observed, notes)
-
-
-def _interval(hits: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
-    # Two trials meet twice, each once as the one tested, which can double the binomial variance.
-    return mean_proportion_interval(hits / 2, counts / 2) if counts.all() else (np.nan, np.nan)
 
 
 def _without_unobserved_channels(activity: xr.DataArray) -> xr.DataArray:

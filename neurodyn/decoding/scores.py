@@ -16,13 +16,19 @@ def balanced_accuracies(truth: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return np.nanmean(recalls, axis=0)
 
 
+def accuracy_interval(hits: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+    """A 95% interval for cross-validated balanced accuracy, from each class's hits and trials."""
+    # Two trials meet twice, each once as the one tested, which can double the binomial variance.
+    return mean_proportion_interval(hits / 2, counts / 2) if counts.all() else (np.nan, np.nan)
+
+
 def summarise(classes: np.ndarray, truth: np.ndarray, predicted: np.ndarray) -> xr.Dataset:
     """Scores from codes ``(labelling, trial)``, of which the first labelling is the real one."""
     accuracy, *null = balanced_accuracies(truth, predicted)
     confusion = np.zeros((len(classes), len(classes)), dtype=int)
     np.add.at(confusion, (truth[0], predicted[0]), 1)
     hits, counts = np.diag(confusion), confusion.sum(axis=1)
-    low, high = mean_proportion_interval(hits, counts)
+    low, high = accuracy_interval(hits, counts)
     variables = {
         "accuracy": accuracy,
         "accuracy_low": low,

@@ -27,4 +27,7 @@ def test_200_data_sets_without_signal_score_at_chance(reducer, counts, rng):
         np.testing.assert_allclose(
             np.mean([r["recall"] for r in of_classifier], axis=0), 0.5, atol=0.1
         )
+        assert (
+            np.mean([r["accuracy_low"] <= 0.5 <= r["accuracy_high"] for r in of_classifier]) > 0.93
+        )
         assert 0.01 <= np.mean([r["p_value"] <= 0.05 for r in of_classifier]) <= 0.1
