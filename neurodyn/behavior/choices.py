@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from neurodyn.behavior.trials import column_values, distinct_names, per_model_rows, with_unusable
+from neurodyn.behavior.trials import distinct_names, per_model_rows, with_unusable
 from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.validation import ACTIVITY_DIMS
 
 _REMEDIES = {
     "x": "x must hold numbers",
@@ -52,14 +53,20 @@ def curve_inputs(choices: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 def _as_numbers(name: str, given: Any) -> xr.DataArray:
     if isinstance(given, pd.Series):
-        given = xr.DataArray(column_values(given), {"trial": given.index.to_numpy()}, ["trial"])
+        values = given.to_numpy(object, na_value=np.nan) if given.hasnans else given.to_numpy()
+        given = xr.DataArray(values, {"trial": given.index.to_numpy()}, ["trial"])
     elif not isinstance(given, xr.DataArray):
-        values = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
-        values = np.asarray(values)
+        try:
+            values = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
+            values = np.asarray(values)
+        except ValueError:
+            raise NeurodynError(
+                f"{name} is no array of numbers. If its rows differ in length, pad them with NaN."
+            ) from None
         dims = {1: ["trial"], 2: ["model", "trial"]}.get(values.ndim)
         given = xr.DataArray(values, dims=dims)
-    elif given.dims == ("event",):
-        given = given.rename(event="trial")
+    elif given.ndim == 1 and given.dims[0] not in ACTIVITY_DIMS:
+        given = given.reset_coords(drop=True).rename({given.dims[0]: "trial"})
     if set(given.dims) not in ({"trial"}, {"model", "trial"}) or not given.size:
         raise NeurodynError(
             f"{name} has the shape {dict(given.sizes) or 'of a single value'}. Give one value per "

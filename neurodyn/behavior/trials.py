@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted
-from neurodyn.core.history import LOGS, logs_of, with_dropped, with_note
+from neurodyn.core.history import logs_of, with_dropped, with_note
+from neurodyn.core.populations import logs_of_sessions
+from neurodyn.core.recording import column_values
 
 _LEAST_SHARED_TRIALS = 10
 
@@ -24,9 +26,8 @@ def trial_labels(data: Any) -> xr.Dataset:
     sessions = {name: _labels_of(session) for name, session in data.items()}
     if len({tuple(s["model"].values) if "model" in s.dims else () for s in sessions.values()}) > 1:
         raise NeurodynError("The sessions differ in their models. Select the same models in each.")
-    logs = [logs_of(session) for session in sessions.values()]
-    joint = {key: list({repr(e): e for log in logs for e in log[key]}.values()) for key in LOGS}
-    n_given = sum(session.sizes["trial"] for session in sessions.values())
+    given: list[Any] = list(sessions.values())
+    n_given = sum(session.sizes["trial"] for session in given)
     if all(isinstance(session, xr.DataArray) for session in data.values()):
         sessions = _without_repeats(sessions)
     common = set.intersection(*(set(session.data_vars) for session in sessions.values()))
@@ -37,7 +38,7 @@ def trial_labels(data: Any) -> xr.Dataset:
         part = part.assign_coords(trial=names)
         own = ("trial", np.full(len(names), str(name)))
         parts.append(part if "session" in common else part.assign(session=own))
-    labels = xr.concat(parts, "trial").assign_attrs(joint, history=logs[0]["history"])
+    labels = xr.concat(parts, "trial").assign_attrs(logs_of_sessions(given))
     if repeats := n_given - labels.sizes["trial"]:
         note = f"Sessions that were recorded together repeat {counted(repeats, 'trial')}."
         return with_note(labels, f"{note} Each trial counts once.", warning=False)
@@ -75,14 +76,6 @@ def distinct_names(names: np.ndarray) -> np.ndarray:
     index = pd.Index(names)
     usable = index.is_unique and index.nlevels == 1 and not isinstance(names[0], tuple)
     return names if usable else np.arange(len(names))
-
-
-def column_values(column: pd.Series) -> np.ndarray:
-    """A column as plain NumPy values, with NaN for whatever is missing."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
-        return column.to_numpy()
-    kind = float if pd.api.types.is_numeric_dtype(column) else object
-    return column.to_numpy(kind, na_value=np.nan)
 
 
 def _without_repeats(sessions: dict[Any, xr.Dataset]) -> dict[Any, xr.Dataset]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import Names, label_names
 from neurodyn.core.errors import NeurodynError, unknown
 from neurodyn.core.history import with_step
 from neurodyn.core.populations import as_sessions
@@ -14,7 +16,7 @@ from neurodyn.geometry import cue_design
 from neurodyn.geometry.regression import UNFITTED, check_estimable
 from neurodyn.geometry.selectivity import check_alpha
 from neurodyn.geometry.tuning_correlation import check_size, correlation_dataset, error_covariance
-from neurodyn.geometry.tuning_labels import Names, design_of, label_names
+from neurodyn.geometry.tuning_labels import design_of
 from neurodyn.geometry.tuning_responses import Responses
 from neurodyn.geometry.tuning_statistics import LEAST_RESIDUAL, Found, least_squares, on_observed
 from neurodyn.geometry.tuning_windows import Windows
@@ -88,7 +90,8 @@ def ccm(
         suffixes = [f" at cue {cue}" for cue in (1, 2, 3)]
     else:
         responses = Responses(activity, window, by=by)
-        suffixes = [f" at {time:.10g}" for time in responses.steps.get("time", [])]
+        # Terms are matched by name, so a time of zero must not be named for its rounding error.
+        suffixes = [f" at {round(time, 9) + 0:.10g}" for time in responses.steps.get("time", [])]
         suffixes += [f" in {phase}" for phase in responses.steps.get("phase", [])]
     label_names([*names, *others], "regressors and covariates")
     design = design_of(responses.sessions, names)
@@ -119,13 +122,15 @@ def _terms(
     responses: Responses, columns: list[str], onsets: Mapping[str, Any]
 ) -> list[tuple[int, int]]:
     """The (step, column) of each row of the matrix."""
+    if not isinstance(onsets, Mapping):
+        raise NeurodynError('onsets must map regressors to times or phases: {"value_2": 1.0}.')
     labels = [column.partition("=")[0] for column in columns]
     starts = {}
     for name, onset in onsets.items():
         if name not in labels:
             raise unknown("regressor", name, labels, where="onsets")
-        if "time" in responses.steps and not isinstance(onset, str):
-            starts[name] = int(np.searchsorted(responses.steps["time"], onset - 1e-9))
+        if "time" in responses.steps and isinstance(onset, Real):
+            starts[name] = int(np.searchsorted(responses.steps["time"], float(onset) - 1e-9))
             if starts[name] == len(responses.steps["time"]):
                 raise NeurodynError(f'"{name}" has its onset after the last time. Use seconds.')
         elif onset in (phases := responses.steps.get("phase", [])):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import logs_of, with_note, with_step
-from neurodyn.geometry.tuning_labels import aligned
+from neurodyn.geometry.alignment import aligned
 
 _CELL_DIMS = ("trial_type", "term", "other_term")
 
@@ -21,7 +21,7 @@ def ccm_distance(a: Any, b: Any) -> xr.DataArray:
     """
     first, second = _matrix(a), _matrix(b)
     cells = [dim for dim in _CELL_DIMS if dim in (*first.dims, *second.dims)]
-    second = aligned(first, second, cells, "CCMs")
+    first, second = aligned([first, second], "CCMs", cells)
     squares = ((first - second) ** 2).where(first["term"] < first["other_term"])
     n_terms, n_cells = first.sizes["term"], squares.notnull().sum(cells)
     total = first.sizes.get("trial_type", 1) * n_terms * (n_terms - 1) // 2

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from neurodyn.core.conditions import condition_means, find_conditions, observed_mean, ratio
 from neurodyn.core.errors import NeurodynError, check_count, check_option
 from neurodyn.geometry.rdm_distances import ROUNDING, difference_products
-from neurodyn.latent.conditions import condition_means, find_conditions, observed_mean, ratio
 
 NOISE_MODELS = ("shrinkage", "diagonal", "none")
 # Keeps the covariance invertible when features are copies of each other.
@@ -20,7 +20,10 @@ def checked_noise(noise: Any, n_features: int, n_sessions: int) -> str | np.ndar
     if noise is None or isinstance(noise, str):
         check_option("noise", noise, NOISE_MODELS)
         return str(noise)
-    precision = np.asarray(noise, dtype=float)
+    try:
+        precision = np.asarray(noise, dtype=float)
+    except (TypeError, ValueError):
+        precision = np.empty(0)
     fits = n_sessions == 1 and precision.shape == (n_features, n_features)
     if not (fits and np.isfinite(precision).all() and np.allclose(precision, precision.T)):
         raise NeurodynError(

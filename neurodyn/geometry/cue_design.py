@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import label_values
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.history import with_note
-from neurodyn.geometry.tuning_labels import label_values
 
 RANKS = ["rank_1", "rank_2", "rank_3"]
 CONSISTENCY = ["consistency_2", "consistency_3"]

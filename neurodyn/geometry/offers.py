@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.behavior.psychometric import fit_psychometric
+from neurodyn.core.conditions import label_values
 from neurodyn.core.errors import NeurodynError, check_positive, listing
 from neurodyn.core.history import with_step
 from neurodyn.core.validation import as_activity
-from neurodyn.geometry.tuning_labels import label_values
 
 Cross = tuple[float, float | Literal["auto"]]
 

@@ -6,6 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import (
+    Conditions,
+    condition_means,
+    find_conditions,
+    finite_or_nan,
+    label_names,
+    observed_mean,
+    ratio,
+)
 from neurodyn.core.errors import NeurodynError, check_option, counted, listing
 from neurodyn.core.features import feature_names
 from neurodyn.core.history import with_dropped, with_note, with_step
@@ -15,14 +24,6 @@ from neurodyn.core.timing import Window, window_slice
 from neurodyn.geometry import rdm_distances
 from neurodyn.geometry.crossnobis import checked_noise, crossnobis_sums, trial_folds
 from neurodyn.geometry.rdm_input import PAIR, label_coordinate
-from neurodyn.latent.conditions import (
-    Conditions,
-    condition_means,
-    find_conditions,
-    finite_or_nan,
-    observed_mean,
-    ratio,
-)
 
 METRICS = ("correlation", "euclidean", "squared_euclidean", "crossnobis")
 _VALUES_PER_BLOCK = 2**21
@@ -86,7 +87,7 @@ def rdm(
     if window is not None:
         steps = window_slice(sessions[0], window)
         sessions = [session.isel(time=steps) for session in sessions]
-    conditions = find_conditions(sessions, [] if by is None else by)
+    conditions = find_conditions(sessions, label_names(by, "by"))
     features = np.concatenate([feature_names(session) for session in sessions])
     _check_sizes(conditions, len(features), metric, standardize)
     settings: dict[str, Any] = {"metric": metric, "window": window, "standardize": standardize}

@@ -8,7 +8,8 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, check_option
 from neurodyn.core.history import Data, with_note, with_step
-from neurodyn.geometry.rdm_input import PAIR, Rdms, aligned, as_rdms, joint_logs, matched
+from neurodyn.geometry.alignment import aligned
+from neurodyn.geometry.rdm_input import PAIR, Rdms, as_rdms, joint_logs, matched
 from neurodyn.geometry.rdm_similarity import LEAST_PAIRS, METHODS, similarity, upper_triangle
 
 
@@ -44,7 +45,7 @@ def compare_rdms(a: Any, b: Any, *, method: str = "spearman") -> xr.DataArray:
 
 def side_by_side(a: Rdms, b: Rdms) -> tuple[np.ndarray, np.ndarray, list[Any], dict[Any, Any]]:
     """Matched RDMs as arrays that broadcast, with the leading dimensions and their coordinates."""
-    arrays = aligned([a.matrices, b.matrices])
+    arrays = aligned([a.matrices, b.matrices], "RDMs")
     dims = list(dict.fromkeys(dim for array in arrays for dim in array.dims[:-2]))
     dims.sort(key=lambda dim: (dim != "model", dim == "time"))
     first, second = (array.variable.set_dims([*dims, *PAIR]).values for array in arrays)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neurodyn.latent.conditions import observed_mean, ratio
+from neurodyn.core.conditions import observed_mean, ratio
 
 # Differences below this share of the values are rounding error.
 ROUNDING = 1e-12

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.compute import random_stream
+from neurodyn.core.conditions import observed_mean
 from neurodyn.core.errors import NeurodynError, check_count, check_option
 from neurodyn.core.history import with_note, with_step
 from neurodyn.core.progress import track
@@ -16,7 +17,6 @@ from neurodyn.geometry.rdm_comparison import side_by_side, with_remarks
 from neurodyn.geometry.rdm_input import Rdms, as_rdms, matched, stacked
 from neurodyn.geometry.rdm_models import label_models
 from neurodyn.geometry.rdm_similarity import METHODS, similarity, upper_triangle
-from neurodyn.latent.conditions import observed_mean
 
 _FEW_CONDITIONS = 8
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.history import logs_of
-from neurodyn.latent.conditions import condition_name
+from neurodyn.geometry.alignment import aligned
 
 PAIR = ("condition", "other_condition")
 _HOW_TO_LABEL = "pd.DataFrame(matrix, index=conditions, columns=conditions)"
@@ -168,36 +169,12 @@ def _on_conditions(rdms: Rdms, index: pd.Index, names: list[str], notes: list[st
     return replace(rdms, matrices=matrices, names=names, labels=labels, notes=rdms.notes + notes)
 
 
-def aligned(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
-    """Arrays whose shared dimensions, such as time, have the same labels in the same order."""
-    seen: dict[Any, pd.Index] = {}
-    done = []
-    for array in arrays:
-        for dim in array.dims[:-2]:
-            own = array.get_index(dim)
-            first = seen.setdefault(dim, own)
-            if first.equals(own):
-                continue
-            same_size = len(own) == len(first)
-            if same_size and dim == "time" and np.allclose(own, first, rtol=0, atol=1e-7):
-                array = array.assign_coords(time=first)
-            elif same_size and own.is_unique and set(own) == set(first):
-                array = array.sel({dim: first.values})
-            else:
-                raise NeurodynError(
-                    f'The RDMs differ along "{dim}". Select the same in each, or to compare all '
-                    f'with all, rename one: rdm.rename({dim}="other_{dim}").'
-                )
-        done.append(array)
-    return done
-
-
 def stacked(by_key: Mapping[Any, Rdms], dim: str) -> Rdms:
     """Several RDMs along a new dimension, with NaN for the conditions that one lacks."""
     if not by_key or any(dim in rdms.matrices.dims for rdms in by_key.values()):
         raise NeurodynError(f'Give one RDM or more, none with a dimension "{dim}" of its own.')
     members = matched(list(by_key.values()), union=True)
-    arrays = xr.broadcast(*aligned([rdms.matrices for rdms in members]))
+    arrays = xr.broadcast(*aligned([rdms.matrices for rdms in members], "RDMs"))
     matrices = xr.concat(arrays, dim, coords="minimal", compat="override", join="exact")
     matrices = matrices.assign_coords({dim: list(by_key)}).transpose(..., *PAIR)
     tables = [rdms.labels for rdms in members if rdms.labels is not None]

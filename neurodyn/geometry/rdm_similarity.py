@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neurodyn.core.conditions import observed_mean, ratio
 from neurodyn.geometry.rdm_distances import ROUNDING
-from neurodyn.latent.conditions import observed_mean, ratio
 
 METHODS = ("spearman", "pearson", "kendall", "kendall_a", "cosine")
 LEAST_PAIRS = 3

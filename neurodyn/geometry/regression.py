@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import Names, label_names
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.history import with_step
-from neurodyn.geometry.tuning_labels import Names, design_of, label_names
+from neurodyn.geometry.tuning_labels import design_of
 from neurodyn.geometry.tuning_responses import Responses
 from neurodyn.geometry.tuning_statistics import least_squares, on_observed, two_sided_p
 from neurodyn.geometry.tuning_windows import Windows

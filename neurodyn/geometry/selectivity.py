@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import Names, label_names
 from neurodyn.core.errors import NeurodynError, check_positive
 from neurodyn.core.history import with_step
 from neurodyn.geometry.regression import UNFITTED, check_estimable
-from neurodyn.geometry.tuning_labels import Names, classes_of, label_names, two_classes
+from neurodyn.geometry.tuning_labels import classes_of, one_label, two_classes
 from neurodyn.geometry.tuning_responses import Responses
 from neurodyn.geometry.tuning_statistics import area_under_curve, on_observed, one_way_anova
 from neurodyn.geometry.tuning_windows import Windows
@@ -47,8 +48,7 @@ def roc_preference(
     >>> roc_preference(activity, "juice", prefer="A")["auc"].item()
     0.875
     """
-    if len(label_names(label, "label")) > 1 or not isinstance(label, str):
-        raise NeurodynError("label must be the name of one label with two classes.")
+    label = one_label(label, "label")
     responses = Responses(activity, window, by=by, where=where)
     (preferred, other), column = two_classes(responses.sessions, label, prefer)
     found = responses.map(partial(on_observed, area_under_curve), {label: column})

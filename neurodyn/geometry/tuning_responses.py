@@ -13,7 +13,7 @@ from neurodyn.core.populations import as_sessions, logs_of_sessions
 from neurodyn.core.progress import track
 from neurodyn.core.recording import names_along
 from neurodyn.core.statistics import mean_and_deviation
-from neurodyn.geometry.tuning_labels import Column, chosen_trials, classes_of, label_names
+from neurodyn.geometry.tuning_labels import Column, chosen_trials, classes_of, one_label
 from neurodyn.geometry.tuning_statistics import Found
 from neurodyn.geometry.tuning_windows import Windows, mean_over, steps_of
 
@@ -52,9 +52,9 @@ class Responses:
         spans: Any = [] if window is None else [window]
         spans = window.values() if isinstance(window, Mapping) else spans
         self._windows = [[steps_of(own, span) for span in spans] for own in self.sessions]
-        self._scale, self._by = scale, by
+        self._scale, self._by = scale, None if by is None else one_label(by, "by")
         self._unlabelled: list[str] = []
-        self.types, self._type_codes = self._trial_types(by, where)
+        self.types, self._type_codes = self._trial_types(self._by, where)
 
     def _trial_types(self, by: str | None, where: str | None) -> tuple[list[Any], Column]:
         chosen = [chosen_trials(session, where) for session in self.sessions]
@@ -62,9 +62,7 @@ class Responses:
             raise NeurodynError(f'"{where}" is false in every trial, so none is left to analyse.')
         if by is None:
             return [None], [np.where(own, 0, -1) for own in chosen]
-        if not isinstance(by, str):
-            raise NeurodynError("by must be the name of one label. Combine several into one.")
-        types, codes = classes_of(self.sessions, label_names(by, "by")[0])
+        types, codes = classes_of(self.sessions, by)
         if len(types) > _MOST_TYPES:
             raise NeurodynError(f'by="{by}" has {len(types)} classes. Choose a label with few.')
         return types, [np.where(own, code, -1) for own, code in zip(chosen, codes, strict=True)]

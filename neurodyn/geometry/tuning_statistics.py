@@ -9,6 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special, stats
 
+from neurodyn.core.conditions import ratio
+
 Found = dict[str, np.ndarray]
 Statistic = Callable[[np.ndarray, np.ndarray], Found]
 
@@ -58,14 +60,10 @@ def _centred(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return centred, means, squares
 
 
-def _ratio(above: np.ndarray, below: np.ndarray | float) -> np.ndarray:
-    return above / np.where(np.asarray(below) > 0, below, np.nan)
-
-
 def unit_rows(rows: np.ndarray) -> np.ndarray:
     """Rows whose dot products are their correlations. A constant one is NaN."""
     centred, _, squares = _centred(rows)
-    return _ratio(centred, np.sqrt(squares)[:, None])
+    return ratio(centred, np.sqrt(squares)[:, None])
 
 
 def least_squares(y: np.ndarray, x: np.ndarray, *, influence: bool = False) -> Found:
@@ -83,13 +81,13 @@ def least_squares(y: np.ndarray, x: np.ndarray, *, influence: bool = False) -> F
     weight = scores @ unmix.T + unfixed
     y -= scores @ basis
     left = np.maximum(np.einsum("ij,ij->i", y, y), LEAST_RESIDUAL * total)
-    error = np.sqrt(_ratio(left, dof)[:, None] * np.square(unmix).sum(axis=1)) + unfixed
+    error = np.sqrt(ratio(left, dof)[:, None] * np.square(unmix).sum(axis=1)) + unfixed
     found = {
         "weight": weight,
         "standard_error": error,
-        "t_value": _ratio(weight, error),
+        "t_value": ratio(weight, error),
         "intercept": levels - weight @ centres,
-        "unexplained": _ratio(left, total * (dof > 0)),
+        "unexplained": ratio(left, total * (dof > 0)),
         "dof": np.full(len(y), dof),
         "constant": (total == 0) & (len(x) > 1),
     }
@@ -112,10 +110,10 @@ def area_under_curve(y: np.ndarray, x: np.ndarray, *, influence: bool = False) -
     pairs = n_preferred * n_other
     ranks, _, spread = _centred(stats.rankdata(y, axis=1) if pairs else y)
     excess = ranks[:, preferred].sum(axis=1)
-    variance = pairs * _ratio(spread, len(x) * (len(x) - 1))
-    z = _ratio(np.maximum(np.abs(excess) - 0.5, 0), np.sqrt(variance))
+    variance = pairs * ratio(spread, len(x) * (len(x) - 1))
+    z = ratio(np.maximum(np.abs(excess) - 0.5, 0), np.sqrt(variance))
     found = {
-        "auc": 0.5 + _ratio(excess, pairs),
+        "auc": 0.5 + ratio(excess, pairs),
         "p_value": 2 * special.ndtr(-z),
         "constant": (spread == 0) & (len(x) > 1),
     }
@@ -137,11 +135,11 @@ def one_way_anova(y: np.ndarray, x: np.ndarray) -> Found:
     between = (np.square(y @ members) / counts).sum(axis=1)
     within = np.maximum(total - between, LEAST_RESIDUAL * total)
     dof_between, dof_within = len(counts) - 1, len(x) - len(counts)
-    noise = _ratio(within, dof_within * (dof_between > 0))
-    f_value = _ratio(_ratio(between, dof_between), noise)
+    noise = ratio(within, dof_within * (dof_between > 0))
+    f_value = ratio(ratio(between, dof_between), noise)
     return {
         "f_value": f_value,
         "p_value": special.fdtrc(max(dof_between, 1), max(dof_within, 1), f_value),
-        "omega_squared": _ratio(between - dof_between * noise, total + noise),
+        "omega_squared": ratio(between - dof_between * noise, total + noise),
         "constant": (total == 0) & (len(x) > 1),
     }

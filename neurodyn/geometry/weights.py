@@ -7,19 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.conditions import Names, label_names
 from neurodyn.core.errors import NeurodynError, counted, unknown
 from neurodyn.core.history import logs_of, with_note, with_step
 from neurodyn.core.recording import as_text
+from neurodyn.geometry.alignment import aligned
 from neurodyn.geometry.regression import UNFITTED, check_estimable
 from neurodyn.geometry.tuning_correlation import check_size, correlation_dataset, error_covariance
-from neurodyn.geometry.tuning_labels import (
-    Column,
-    Names,
-    aligned,
-    design_of,
-    label_names,
-    two_classes,
-)
+from neurodyn.geometry.tuning_labels import Column, design_of, two_classes
 from neurodyn.geometry.tuning_responses import Responses
 from neurodyn.geometry.tuning_statistics import Found, area_under_curve, least_squares, on_observed
 from neurodyn.geometry.tuning_windows import Span
@@ -155,7 +150,7 @@ def axis_angle(a: Any, b: Any) -> xr.DataArray:
     """
     first, second = _weights(a), _weights(b)
     features = [dim for dim in ("channel", "band") if dim in (*first.dims, *second.dims)]
-    second = aligned(first, second, features, "axes")
+    first, second = aligned([first, second], "axes", features)
     shared = first.notnull() & second.notnull()
     units = []
     for weights in (first.where(shared, 0), second.where(shared, 0)):

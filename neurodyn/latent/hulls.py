@@ -8,11 +8,11 @@ import xarray as xr
 from scipy.spatial import ConvexHull, QhullError
 
 from neurodyn.core.compute import random_stream
+from neurodyn.core.conditions import condition_means, observed_mean
 from neurodyn.core.errors import NeurodynError, check_count, check_positive, listing
 from neurodyn.core.history import logs_of, with_step
 from neurodyn.core.progress import track
 from neurodyn.core.timing import floor_steps, sampling_rate
-from neurodyn.latent.conditions import condition_means, observed_mean
 from neurodyn.latent.trajectories import (
     for_each_model,
     null_summary,

@@ -7,6 +7,12 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.compute import random_stream
+from neurodyn.core.conditions import (
+    condition_means,
+    find_conditions,
+    finite_or_nan,
+    observed_mean,
+)
 from neurodyn.core.errors import NeurodynError, check_count, listing
 from neurodyn.core.features import feature_values
 from neurodyn.core.history import logs_of, with_step
@@ -14,17 +20,18 @@ from neurodyn.core.populations import as_sessions
 from neurodyn.core.progress import track
 from neurodyn.core.statistics import permutation_p_value
 from neurodyn.core.timing import Window, window_slice
-from neurodyn.latent.conditions import (
-    condition_means,
-    find_conditions,
-    finite_or_nan,
-    observed_mean,
-)
 from neurodyn.latent.trajectories import as_trajectories, for_each_model, with_notes
 
 _VALUES_PER_BLOCK = 2**23
 # Fewer trajectories have under 32 patterns of signs, too few for a p-value below 0.05.
 _LEAST_TRAJECTORIES = 6
+_ONE_MEAN = (
+    "Separate sessions share no trials, so the one trajectory is their mean. Give by= for more."
+)
+_JUMPS = (
+    "Some trials cover only part of the window. Their mean jumps where they drop out, and that "
+    "enters the rotation index. Choose a window that all trials cover."
+)
 
 
 def rotation_index(
@@ -92,10 +99,21 @@ def trajectories_of(sessions: list[xr.DataArray], by: Any) -> xr.DataArray:
     ]
     shared = np.flatnonzero(~np.any([np.isnan(own).all(axis=(1, 2)) for own in means], axis=0))
     joined = as_trajectories(np.concatenate(means, axis=1)[shared], shared, sessions, conditions)
-    note = (
-        "Separate sessions share no trials, so the one trajectory is their mean. Give by= for more."
-    )
-    return with_notes(joined, [note] if by is None else [])
+    notes = [_ONE_MEAN] if by is None else []
+    if any(
+        _changes_trials(own[codes[0] == condition])
+        for own, codes in zip(values, conditions.codes, strict=True)
+        for condition in shared
+    ):
+        notes.append(_JUMPS)
+    return with_notes(joined, notes)
+
+
+def _changes_trials(trials: np.ndarray) -> bool:
+    """Whether their mean rests on different trials at two successive steps."""
+    observed = ~np.isnan(trials)
+    present = observed.any(axis=0)
+    return bool((np.diff(observed).any(axis=0) & present[:, 1:] & present[:, :-1]).any())
 
 
 def _rotation(trajectories: xr.DataArray, center: bool, n_surrogates: int, seed: int) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """What the measures of trajectories share: pseudo-trials, ensembles and tests over time."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -7,17 +8,17 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.compute import random_stream
-from neurodyn.core.errors import NeurodynError, listing
-from neurodyn.core.features import feature_names, feature_values, per_model
-from neurodyn.core.history import Data, with_dropped, with_note
-from neurodyn.core.populations import as_sessions, logs_of_sessions
-from neurodyn.latent.conditions import (
+from neurodyn.core.conditions import (
     Conditions,
     find_conditions,
     finite_or_nan,
     observed_mean,
     ratio,
 )
+from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.features import feature_names, feature_values, per_model
+from neurodyn.core.history import Data, with_dropped, with_note
+from neurodyn.core.populations import as_sessions, logs_of_sessions
 
 _PSEUDO_TRIALS = (
     "The sessions were recorded apart, so these are pseudo-trials: trials of one condition, joined "
@@ -33,12 +34,23 @@ def for_each_model(
     if "model" not in sessions[0].dims:
         return analysis(sessions)
     members = iter(range(sessions[0].sizes["model"]))
+    dropped: list[dict[str, Any]] = []
 
     def next_member(_: Any) -> xr.Dataset:
         index = next(members)
-        return analysis([session.isel(model=index) for session in sessions])
+        result = analysis([session.isel(model=index) for session in sessions])
+        dropped.extend(result.attrs["dropped"])
+        return result
 
-    return per_model(next_member)(sessions[0])
+    result = per_model(next_member)(sessions[0])
+    counts, n_models = Counter(map(repr, dropped)), result.sizes["model"]
+    entries = [
+        entry | {"reason": f"{entry['reason']}, in {counts[key]} of {n_models} models"}
+        if counts[key] < n_models
+        else entry
+        for key, entry in {repr(entry): entry for entry in dropped}.items()
+    ]
+    return result.assign_attrs(dropped=entries)
 
 
 def trials_by_condition(sessions: list[xr.DataArray], by: Any, seed: int) -> xr.DataArray:

@@ -9,11 +9,11 @@ import xarray as xr
 from pydantic import model_validator
 
 from neurodyn.behavior.groups import join_groups
-from neurodyn.behavior.trials import column_values, trial_labels
+from neurodyn.behavior.trials import trial_labels
 from neurodyn.core.errors import NeurodynError, collected_warnings, unknown, warn
 from neurodyn.core.history import logs_of
 from neurodyn.core.progress import track
-from neurodyn.core.recording import as_text, is_missing, table_along
+from neurodyn.core.recording import as_text, column_values, is_missing, table_along
 from neurodyn.core.validation import ACTIVITY_DIMS
 from neurodyn.pipelines.analyses.base import Analysis
 from neurodyn.pipelines.sections import OneOrMore

@@ -196,3 +196,9 @@ def test_windows_follow_a_planted_drift(rng):
     chose = rng.random(4000) < expit(6 * (x - truth))
     windows = nd.sliding_indifference(x, chose, width=401, step=400)
     np.testing.assert_allclose(windows["midpoint"], truth[windows["window"].astype(int)], atol=0.12)
+
+
+def test_trials_may_lie_along_a_dimension_of_any_name():
+    x, chose = [1, 1, 1, 1, 3, 3, 3, 3], [0, 0, 0, 1, 0, 1, 1, 1]
+    table = pd.DataFrame({"x": x, "chose": chose}).to_xarray()
+    assert nd.fit_psychometric(table["x"], table["chose"])["midpoint"] == pytest.approx(2)

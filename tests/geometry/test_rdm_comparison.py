@@ -116,7 +116,7 @@ def test_models_and_times_broadcast_and_are_matched_by_label(rng):
     assert ceiling["lower"][1].item() == pytest.approx(
         nd.noise_ceiling(values[:, 1])["lower"].item()
     )
-    with pytest.raises(nd.NeurodynError, match='differ along "model"'):
+    with pytest.raises(nd.NeurodynError, match='differ in "model"'):
         nd.compare_rdms(stack, stack[:2])
 
 

@@ -210,3 +210,24 @@ def test_bad_input_is_named(rng):
     ]:
         with pytest.raises(nd.NeurodynError, match=message):
             call()
+
+
+def test_a_mean_that_trials_drop_out_of_is_reported():
+    values = np.random.default_rng(0).normal(size=(12, 3, 8))
+    values[::2, :, 5:] = np.nan
+    activity = nd.from_array(values, sfreq=10, short=[1, 0] * 6, half=[0] * 6 + [1] * 6)
+    assert nd.rotation_index(activity, by="short").attrs["notes"] == []
+    with pytest.warns(nd.NeurodynWarning, match="mean jumps"):
+        nd.rotation_index(activity, by="half")
+
+
+def test_an_ensemble_lists_what_any_model_left_out():
+    activity = nd.from_array(np.random.default_rng(0).normal(size=(20, 4, 8)), sfreq=10)
+    ensemble = activity.expand_dims(model=3).copy()
+    ensemble[0, :, 0] = ensemble[1:, :, 1] = 0
+    with pytest.warns(nd.NeurodynWarning, match="constant"):
+        dropped = nd.lyapunov_exponent(ensemble, n_surrogates=0).attrs["dropped"]
+    assert {entry["name"]: entry["reason"] for entry in dropped} == {
+        "ch0": "constant, in 1 of 3 models",
+        "ch1": "constant, in 2 of 3 models",
+    }

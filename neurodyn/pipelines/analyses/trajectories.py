@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal, Self
 import xarray as xr
 from pydantic import Field, model_validator
 
+from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import warn
 from neurodyn.core.statistics import mean_and_deviation
-from neurodyn.latent.conditions import condition_name
 from neurodyn.latent.hulls import hull_overlap
 from neurodyn.latent.lds import LDS
 from neurodyn.latent.lyapunov import lyapunov_exponent

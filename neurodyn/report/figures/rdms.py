@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import NeurodynError
-from neurodyn.latent.conditions import condition_name
+from neurodyn.geometry.rdm_input import PAIR
+from neurodyn.report.figures.tuning import parts
 from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled
 
 _UNITS = {
@@ -41,6 +43,9 @@ def plot_rdms(rdms: Mapping[str, xr.DataArray]) -> Figure:
 @styled
 def plot_rdm(result: xr.DataArray) -> Figure:
     """The result of `nd.rdm`; over time, snapshots above the mean distance."""
+    rows, columns = (result[dim].values if dim in result.dims else None for dim in PAIR)
+    if rows is None or not np.array_equal(rows, np.asarray(columns)):
+        raise NeurodynError('Select the same names along "condition" and "other_condition".')
     if "time" not in result.dims:
         return plot_rdms({"": result})
     n_steps = result.sizes["time"]
@@ -146,4 +151,35 @@ def _over_time(ax: Any, result: xr.Dataset) -> None:
     _time_axis(ax, result)
 
 
-FIGURES = {"rdm": plot_rdm, "evaluate_rdms": plot_evaluation}
+@styled
+def plot_similarity(result: xr.DataArray | xr.Dataset) -> Figure:
+    """The result of `nd.compare_rdms`, or the two bounds of `nd.noise_ceiling`."""
+    scores = result.to_dataarray("bound") if isinstance(result, xr.Dataset) else result
+    over_time = scores.sizes.get("time", 1) > 1
+    slices = list(parts(scores, *(str(dim) for dim in scores.dims if dim != "time")))
+    figure, axes = grid(height=3.2, width=WIDTH if over_time or len(slices) > 4 else 4.5)
+    ax = axes[0, 0]
+    if over_time:
+        for (title, part), colour in zip(slices, colours(len(slices)), strict=True):
+            ax.plot(part["time"], part, color=colour, label=title)
+        _time_axis(ax, result)
+        if 1 < len(slices) <= _MOST_TICKS:
+            figure.legend(loc="outside upper center", ncols=4)
+    else:
+        bars = ax.bar(range(len(slices)), [part.item() for _, part in slices], 0.5)
+        if len(slices) <= _MOST_TICKS:
+            ax.bar_label(bars, fmt="%.2f")
+            titles = [title for title, _ in slices]
+            ax.set_xticks(range(len(slices)), titles, rotation=90 if len(slices) > 8 else 0)
+        ax.set_xlim(-1, len(slices))
+    ax.axhline(0, color="black", lw=0.6)
+    ax.set_ylabel(_similarity_label(result))
+    return figure
+
+
+FIGURES = {
+    "rdm": plot_rdm,
+    "evaluate_rdms": plot_evaluation,
+    "compare_rdms": plot_similarity,
+    "noise_ceiling": plot_similarity,
+}

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from neurodyn.core.conditions import condition_name, observed_mean
 from neurodyn.core.errors import listing
-from neurodyn.latent.conditions import condition_name, observed_mean
 from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled
 
 _MOST_PATHS = 24

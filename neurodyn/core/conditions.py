@@ -1,14 +1,17 @@
-"""The conditions that trial labels define, matched across sessions and models."""
+"""The conditions that trial labels define, matched across sessions and models, and their means."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted, listing, unknown
-from neurodyn.core.recording import as_text, column_values, names_along
+from neurodyn.core.recording import as_spelled, as_text, column_values, is_missing, names_along
+
+Names = str | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -38,28 +41,78 @@ def _rounded(value: Any) -> float:
     return float(value) if float(value).is_integer() else float(f"{float(str(value)):.12g}")
 
 
+def label_names(names: Any, parameter: str, *, empty: bool = False) -> list[str]:
+    """One name or several, as a list."""
+    if names is None and empty:
+        return []
+    names = [names] if isinstance(names, str) else names
+    names = names.tolist() if isinstance(names, np.ndarray | pd.Index) else names
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise NeurodynError(
+            f"{parameter} must name a label of the trials, or list several. Attach values of your "
+            'own with activity.assign_coords(name=("trial", values)).'
+        )
+    if not names and not empty:
+        raise NeurodynError(f"{parameter} is empty. Name at least one label.")
+    if len(set(names)) < len(names):
+        raise NeurodynError(f"A label comes twice in {parameter}: {listing(names)}. Name it once.")
+    return list(names)
+
+
+def label_values(session: xr.DataArray, name: str) -> np.ndarray:
+    """A label as ``(model or 1, trial)``: numbers, booleans, or text with "" for missing."""
+    values = session.coords.variables[_spelled(session, name)].transpose(..., "trial").values
+    if values.dtype.kind not in "fiubU":
+        values = column_values(values.ravel()).reshape(values.shape)
+    return np.atleast_2d(values)
+
+
+def _spelled(session: xr.DataArray, name: str) -> str:
+    coords = session.coords.variables
+    known = [str(key) for key, own in coords.items() if set(own.dims) - {"model"} == {"trial"}]
+    if (name := as_spelled(name, known)) not in known:
+        raise unknown("label", name, known)
+    return name
+
+
+def label_classes(
+    sessions: Sequence[xr.DataArray], name: str
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """A label's sorted values over all sessions, and each trial's position among them or -1."""
+    labels = [label_values(session, name) for session in sessions]
+    codes, found = zip(*(pd.factorize(label.ravel()) for label in labels), strict=True)
+    levels = _joined(
+        [np.asarray(own, label.dtype) for own, label in zip(found, labels, strict=True)]
+    )
+    known = ~is_missing(levels)
+    if not known.any():
+        raise NeurodynError(f'"{name}" is missing in every trial. Choose another label.')
+    classes = np.unique(levels[known])
+    places = np.where(known, np.searchsorted(classes, levels), -1)
+    pieces = np.split(places, np.cumsum([len(own) for own in found])[:-1])
+    return classes, [
+        np.append(piece, -1)[own].reshape(label.shape)
+        for piece, own, label in zip(pieces, codes, labels, strict=True)
+    ]
+
+
 def find_conditions(sessions: Sequence[xr.DataArray], by: Any) -> Conditions:
     """Every combination of the labels ``by`` that occurs. With None, all trials are one."""
     if by is None:
         zeros = [np.zeros((1, session.sizes["trial"]), int) for session in sessions]
         return Conditions([], np.array(["all"]), {}, zeros, [])
-    by = [by] if isinstance(by, str) else by
-    if not (isinstance(by, list | tuple) and by and all(isinstance(name, str) for name in by)):
-        raise NeurodynError(
-            "by must name a label of the trials, or list several. Attach values of your own with "
-            'activity.assign_coords(name=("trial", values)).'
-        )
-    by = list(dict.fromkeys(by))
-    given = [np.broadcast_arrays(*(_label(session, name) for name in by)) for session in sessions]
-    columns = {name: _joined([own[index] for own in given]) for index, name in enumerate(by)}
-    known = ~np.any([_missing(column) for column in columns.values()], axis=0)
+    by = [_spelled(sessions[0], name) for name in label_names(by, "by")]
+    classes, places = zip(*(label_classes(sessions, name) for name in by), strict=True)
+    # For each session, (label, model or 1, trial).
+    given = [np.array(np.broadcast_arrays(*own)) for own in zip(*places, strict=True)]
+    columns = np.hstack([own.reshape(len(by), -1) for own in given])
+    known = np.asarray((columns >= 0).all(axis=0))
     if not known.any():
         raise NeurodynError(f"No trial has a value for {listing(by)}. Choose other labels.")
-    joint = np.zeros(known.sum(), int)
-    for column in columns.values():
-        levels, own = np.unique(column[known], return_inverse=True)
-        _, first, joint = np.unique(joint * len(levels) + own, True, True)
-    labels = {name: column[known][first] for name, column in columns.items()}
+    columns, joint = columns[:, known], np.zeros(known.sum(), int)
+    for levels, column in zip(classes, columns, strict=True):
+        _, first, joint = np.unique(joint * len(levels) + column, True, True)
+    labels = {name: classes[index][columns[index, first]] for index, name in enumerate(by)}
     rows = [condition_name(row) for row in zip(*labels.values(), strict=True)]
     names = labels[by[0]] if len(by) == 1 else np.array(rows)
     if all(len(own[0]) == 1 for own in given):
@@ -72,28 +125,13 @@ def find_conditions(sessions: Sequence[xr.DataArray], by: Any) -> Conditions:
     return Conditions(by, names, labels, codes, [] if known.all() else [note])
 
 
-def _label(session: xr.DataArray, name: str) -> np.ndarray:
-    dims = {str(key): set(coord.dims) for key, coord in session.coords.variables.items()}
-    options = [key for key, own in dims.items() if own - {"model"} == {"trial"}]
-    if name not in options:
-        raise unknown("label", name, options)
-    return np.atleast_2d(session.coords.variables[name].transpose(..., "trial").values)
-
-
-def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """One label of all sessions in one array, as text if any session has it as text."""
-    columns = [a.ravel() if a.dtype.kind in "fiubU" else column_values(a.ravel()) for a in arrays]
-    as_words = any(column.dtype.kind == "U" for column in columns)
-    for index, column in enumerate(columns):
-        if column.dtype.kind == "f" or (as_words and column.dtype.kind != "U"):
-            levels, places = np.unique(column, return_inverse=True)
-            convert: Any = condition_name if as_words else _rounded
-            columns[index] = np.array([convert(level) for level in levels])[places]
-    return np.concatenate(columns)
-
-
-def _missing(column: np.ndarray) -> np.ndarray:
-    return column == "" if column.dtype.kind == "U" else np.isnan(column)
+def _joined(levels: Sequence[np.ndarray]) -> np.ndarray:
+    """The sessions' values of one label in one array, as text if any session has it as text."""
+    if any(own.dtype.kind == "U" for own in levels):
+        return np.array([condition_name(level) for own in levels for level in own], str)
+    return np.concatenate(
+        [[_rounded(level) for level in own] if own.dtype.kind == "f" else own for own in levels]
+    )
 
 
 def _constant_labels(
@@ -106,7 +144,7 @@ def _constant_labels(
         if len(arrays) == len(sessions):
             column = column_values(np.concatenate([a.astype(object) for a in arrays]).tolist())
             column = column[known]
-            if (column[first][codes] == column).all() and not _missing(column).any():
+            if (column[first][codes] == column).all() and not is_missing(column).any():
                 found[name] = column[first]
     return found
 
