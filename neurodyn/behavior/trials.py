@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted
-from neurodyn.core.history import logs_of, with_dropped, with_note
-from neurodyn.core.populations import logs_of_sessions
+from neurodyn.core.history import joint_logs, logs_of, with_dropped, with_note
 from neurodyn.core.recording import column_values
 
 _LEAST_SHARED_TRIALS = 10
@@ -38,7 +37,7 @@ def trial_labels(data: Any) -> xr.Dataset:
         part = part.assign_coords(trial=names)
         own = ("trial", np.full(len(names), str(name)))
         parts.append(part if "session" in common else part.assign(session=own))
-    labels = xr.concat(parts, "trial").assign_attrs(logs_of_sessions(given))
+    labels = xr.concat(parts, "trial").assign_attrs(joint_logs(given))
     if repeats := n_given - labels.sizes["trial"]:
         note = f"Sessions that were recorded together repeat {counted(repeats, 'trial')}."
         return with_note(labels, f"{note} Each trial counts once.", warning=False)

@@ -97,3 +97,10 @@ def check_positive(parameter: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise NeurodynError(f"{parameter}={value!r} must be a number above 0.")
     return float(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    """Require a significance level."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise NeurodynError(f"alpha={alpha!r} must be a number between 0 and 1, such as 0.05.")
+    return float(alpha)

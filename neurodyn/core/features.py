@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.history import joint_logs
 from neurodyn.core.progress import track
 from neurodyn.core.validation import as_activity
 
@@ -112,8 +113,7 @@ def per_model(
             compat="equals",
             join="outer",
         )
-        notes = [note for result in results for note in result.attrs.get("notes", [])]
-        return joined.assign_attrs(notes=list(dict.fromkeys(notes)))
+        return joined.assign_attrs(joint_logs(results))
 
     return wrapper
 

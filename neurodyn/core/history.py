@@ -46,6 +46,13 @@ def logs_of(data: Any) -> dict[str, list[Any]]:
     return {key: _entries(attrs, key) for key in LOGS}
 
 
+def joint_logs(parts: Iterable[Any]) -> dict[str, list[Any]]:
+    """The first part's history, with the notes and drops of all, for a result made from them."""
+    logs = [logs_of(part) for part in parts]
+    joint = {key: list({repr(e): e for log in logs for e in log[key]}.values()) for key in LOGS}
+    return joint | {"history": logs[0]["history"]}
+
+
 def _entries(attrs: Mapping[Any, Any], key: str) -> list[Any]:
     entries = attrs.get(key, [])
     # Other netCDF tools keep their history as one string.

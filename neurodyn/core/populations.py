@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError
-from neurodyn.core.history import LOGS, logs_of
 from neurodyn.core.validation import as_activity
 
 
@@ -49,10 +48,3 @@ def _same_axis(first: xr.DataArray, other: xr.DataArray, dim: str) -> bool:
     if dim == "time":
         return bool(np.allclose(first[dim], other[dim], rtol=0, atol=1e-7))
     return dim not in first.dims or first[dim].values.tolist() == other[dim].values.tolist()
-
-
-def logs_of_sessions(sessions: list[xr.DataArray]) -> dict[str, list[Any]]:
-    """The first session's history, with all sessions' notes and drops, for a joint result."""
-    logs = [logs_of(session) for session in sessions]
-    joint = {key: list({repr(e): e for log in logs for e in log[key]}.values()) for key in LOGS}
-    return joint | {"history": logs[0]["history"]}

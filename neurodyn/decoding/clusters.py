@@ -1,24 +1,14 @@
 """Significance over time: clusters of high scores, against those of shuffled labels."""
 
-from numbers import Real
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from neurodyn.core.errors import NeurodynError
 from neurodyn.core.statistics import mean_and_deviation, permutation_p_value
 
 # A step joins a cluster when it would pass a one-sided test at 5% by itself.
 _THRESHOLD = NormalDist().inv_cdf(0.95)
-
-
-def check_alpha(alpha: Any) -> float:
-    """Require a significance level."""
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise NeurodynError(f"alpha={alpha!r} must be a number between 0 and 1, such as 0.05.")
-    return float(alpha)
 
 
 def few_shuffles_note(n_permutations: int, alpha: float) -> list[str]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError, check_count, counted
+from neurodyn.core.errors import NeurodynError, check_alpha, check_count, counted
 from neurodyn.core.features import feature_names, per_model
 from neurodyn.core.history import logs_of, with_dropped, with_note, with_step
 from neurodyn.core.populations import as_sessions
-from neurodyn.decoding.clusters import check_alpha, cluster_p_values, few_shuffles_note
+from neurodyn.decoding.clusters import cluster_p_values, few_shuffles_note
 from neurodyn.decoding.folds import make_folds, shuffled_codes
 from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.lda import Shrinkage

@@ -9,11 +9,11 @@ import xarray as xr
 from scipy import stats
 
 from neurodyn.core.compute import random_stream
-from neurodyn.core.errors import NeurodynError, check_count, check_option, counted
+from neurodyn.core.errors import NeurodynError, check_alpha, check_count, check_option, counted
 from neurodyn.core.features import per_model
-from neurodyn.core.history import with_dropped, with_note, with_step
-from neurodyn.core.populations import as_sessions, logs_of_sessions
-from neurodyn.decoding.clusters import check_alpha, cluster_p_values, few_shuffles_note
+from neurodyn.core.history import joint_logs, with_dropped, with_note, with_step
+from neurodyn.core.populations import as_sessions
+from neurodyn.decoding.clusters import cluster_p_values, few_shuffles_note
 from neurodyn.decoding.lda import Shrinkage
 from neurodyn.decoding.leaks import leak_warnings
 from neurodyn.decoding.pools import Population, gather
@@ -205,7 +205,7 @@ def _decode(
             'on average. See "n_trials".'
         )
     result = result.assign(n_channels=population.n_channels, n_recordings=len(pools))
-    return _with_notes(result.assign_attrs(logs_of_sessions(activities)), population, notes)
+    return _with_notes(result.assign_attrs(joint_logs(activities)), population, notes)
 
 
 def _rank_sum(real: np.ndarray, null: np.ndarray) -> np.ndarray:

@@ -34,4 +34,7 @@ def time_course(
         variables["generalization_p_value"] = (dims, p_across)
         variables["generalization_significant"] = (dims, p_across <= alpha)
         coords["train_time"] = activity["time"].values
+    if np.isnan(p_values).all():
+        # False would read as "tested, and not significant".
+        variables = {name: own for name, own in variables.items() if "significant" not in name}
     return xr.Dataset(variables, coords)

@@ -9,12 +9,11 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.conditions import Names, label_names
-from neurodyn.core.errors import NeurodynError, unknown
+from neurodyn.core.errors import NeurodynError, check_alpha, unknown
 from neurodyn.core.history import with_step
 from neurodyn.core.populations import as_sessions
 from neurodyn.geometry import cue_design
 from neurodyn.geometry.regression import UNFITTED, check_estimable
-from neurodyn.geometry.selectivity import check_alpha
 from neurodyn.geometry.tuning_correlation import check_size, correlation_dataset, error_covariance
 from neurodyn.geometry.tuning_labels import design_of
 from neurodyn.geometry.tuning_responses import Responses

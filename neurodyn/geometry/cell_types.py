@@ -8,10 +8,9 @@ import xarray as xr
 
 from neurodyn.core.compute import random_stream
 from neurodyn.core.conditions import Names, label_names
-from neurodyn.core.errors import NeurodynError, check_count
+from neurodyn.core.errors import NeurodynError, check_alpha, check_count
 from neurodyn.core.history import with_step
 from neurodyn.geometry.regression import UNFITTED, check_estimable
-from neurodyn.geometry.selectivity import check_alpha
 from neurodyn.geometry.tuning_labels import design_of, two_classes
 from neurodyn.geometry.tuning_responses import Responses
 from neurodyn.geometry.tuning_statistics import Found, on_observed, two_sided_p, unit_rows

@@ -17,8 +17,8 @@ from neurodyn.core.conditions import (
 )
 from neurodyn.core.errors import NeurodynError, check_option, counted, listing
 from neurodyn.core.features import feature_names
-from neurodyn.core.history import with_dropped, with_note, with_step
-from neurodyn.core.populations import as_sessions, logs_of_sessions
+from neurodyn.core.history import joint_logs, with_dropped, with_note, with_step
+from neurodyn.core.populations import as_sessions
 from neurodyn.core.progress import track
 from neurodyn.core.timing import Window, window_slice
 from neurodyn.geometry import rdm_distances
@@ -201,7 +201,7 @@ def _labelled(
         coords.setdefault(label_coordinate(name), ("condition", values))
     coords |= dict.fromkeys(PAIR, conditions.names)
     values = distances.reshape([first.sizes[dim] for dim in dims] + [len(conditions)] * 2)
-    attrs = logs_of_sessions(sessions) | {"by": conditions.by}
+    attrs = joint_logs(sessions) | {"by": conditions.by}
     return xr.DataArray(values, coords, (*dims, *PAIR), "dissimilarity", attrs)
 
 

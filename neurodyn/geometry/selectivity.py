@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.conditions import Names, label_names
-from neurodyn.core.errors import NeurodynError, check_positive
+from neurodyn.core.errors import NeurodynError, check_alpha
 from neurodyn.core.history import with_step
 from neurodyn.geometry.regression import UNFITTED, check_estimable
 from neurodyn.geometry.tuning_labels import classes_of, one_label, two_classes
@@ -110,10 +110,3 @@ def anova_selectivity(
     result = responses.noted(result, np.isnan(found["f_value"]) & ~found["constant"], UNFITTED)
     settings = {"window": window, "by": by, "where": where, "bonferroni": bonferroni}
     return with_step(result, "anova_selectivity", labels=names, alpha=alpha, **settings)
-
-
-def check_alpha(alpha: Any) -> float:
-    """Require a level of significance."""
-    if check_positive("alpha", alpha) >= 1:
-        raise NeurodynError(f"alpha={alpha!r} must be between 0 and 1, such as 0.05.")
-    return float(alpha)

@@ -8,8 +8,8 @@ import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names
-from neurodyn.core.history import with_note
-from neurodyn.core.populations import as_sessions, logs_of_sessions
+from neurodyn.core.history import joint_logs, with_note
+from neurodyn.core.populations import as_sessions
 from neurodyn.core.progress import track
 from neurodyn.core.recording import names_along
 from neurodyn.core.statistics import mean_and_deviation
@@ -157,7 +157,7 @@ class Responses:
                 coords[name] = ("channel", np.concatenate([s[name].values for s in self.sessions]))
         for name in names_along(first, "model"):
             coords.setdefault(name, ("model", first[name].values))
-        result = xr.Dataset(data, axes | coords, logs_of_sessions(self.sessions))
+        result = xr.Dataset(data, axes | coords, joint_logs(self.sessions))
         if any(isinstance(s, np.ndarray) and not s[:, 1].all() for w in self._windows for s in w):
             note = (
                 "Some trials lack a window's event, or end before it. Only that window skips them."

@@ -17,8 +17,8 @@ from neurodyn.core.conditions import (
 )
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.features import feature_names, feature_values, per_model
-from neurodyn.core.history import Data, with_dropped, with_note
-from neurodyn.core.populations import as_sessions, logs_of_sessions
+from neurodyn.core.history import Data, joint_logs, with_dropped, with_note
+from neurodyn.core.populations import as_sessions
 
 _PSEUDO_TRIALS = (
     "The sessions were recorded apart, so these are pseudo-trials: trials of one condition, joined "
@@ -101,7 +101,7 @@ def as_trajectories(
         "channel": features,
         "time": sessions[0]["time"].values,
     }
-    attrs = sessions[0].attrs | logs_of_sessions(sessions)
+    attrs = sessions[0].attrs | joint_logs(sessions)
     activity = xr.DataArray(values, coords, ("trial", "channel", "time"), attrs=attrs)
     notes = list(conditions.notes)
     if lacking := [f'"{name}"' for name in np.delete(conditions.names, codes)]:

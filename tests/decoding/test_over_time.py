@@ -186,3 +186,10 @@ def test_bad_input_is_refused(rng, fill, options, message):
     activity = session(rng) if fill is None else xr.full_like(session(rng), fill)
     with pytest.raises(nd.NeurodynError, match=message):
         nd.decode_over_time(activity, "side", **options)
+
+
+def test_nothing_is_called_insignificant_that_was_not_tested(rng):
+    activity = nd.from_array(rng.standard_normal((20, 2, 3)), sfreq=1, choice=np.arange(20) % 2)
+    result = nd.decode_over_time(activity, "choice", generalize=True)
+    assert not [name for name in result if "significant" in name]
+    assert nd.plot(result).axes

@@ -75,17 +75,23 @@ def _time_courses(ax: Any, results: Mapping[str, xr.Dataset]) -> None:
     ax.set(xlabel=_time_axis(ax.xaxis, result), ylabel="Balanced accuracy")
 
 
+def _marked(result: xr.Dataset, prefix: str) -> np.ndarray:
+    """What is significant; nothing, if nothing was tested."""
+    untested = xr.zeros_like(result[f"{prefix}p_value"], dtype=bool)
+    return result.get(f"{prefix}significant", untested).values
+
+
 def _significance_bars(ax: Any, results: Mapping[str, xr.Dataset]) -> None:
     bottom, top = ax.get_ylim()
     gap = 0.035 * (top - bottom)
     for row, (result, colour) in enumerate(
         zip(results.values(), colours(len(results)), strict=True)
     ):
-        edges, marked = _edges(result["time"].values), result["significant"].values
+        edges, marked = _edges(result["time"].values), _marked(result, "")
         if marked.any():
             level = np.full(marked.sum(), bottom - row * gap)
             ax.hlines(level, edges[:-1][marked], edges[1:][marked], color=colour, lw=3.5)
-    if any(result["significant"].any() for result in results.values()):
+    if any(_marked(result, "").any() for result in results.values()):
         ax.plot([], [], color="black", lw=3.5, solid_capstyle="butt", label="significant")
 
 
@@ -96,7 +102,7 @@ def _generalization(ax: Any, result: xr.Dataset) -> None:
     image = ax.pcolormesh(
         across, up, accuracy, cmap="RdBu_r", vmin=chance - reach, vmax=chance + reach
     )
-    marked = np.pad(result["generalization_significant"].values, 1)
+    marked = np.pad(_marked(result, "generalization_"), 1)
     rows, columns = np.nonzero(np.diff(marked, axis=0)[:, 1:-1])
     ax.hlines(up[rows], across[columns], across[columns + 1], color="black", lw=0.9)
     rows, columns = np.nonzero(np.diff(marked, axis=1)[1:-1])
