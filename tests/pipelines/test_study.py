@@ -140,3 +140,13 @@ def test_a_trial_with_unobserved_time_is_dropped_and_not_the_subject(folder):
     nd.save(activity, folder / "one.nc")
     assert run(folder, STUDY)["n_trials"].tolist() == [29, 29]
     assert "was not observed" in (folder / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_the_sample_study_of_neurons_finds_what_was_planted(project, tmp_path):
+    scores = nd.run_study(project / "sample_data/neurons.toml", out=tmp_path)
+    ratio = scores[scores["measure"] == "indifference_ratio"].iloc[0]
+    assert ratio["low"] < 1.7 < ratio["high"]
+    assert (scores[scores["analysis"] == "decode_over_time"]["p_value"] <= 0.05).all()
+    cells = nd.load(next((tmp_path / "subjects/sim-neurons/classify_cells").iterdir()))
+    during_wait = cells["cell_type"].sel(phase="wait")
+    assert (during_wait[during_wait["codes"] == "chosen juice"] == "choice").all()
