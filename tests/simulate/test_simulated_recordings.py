@@ -9,7 +9,7 @@ from neurodyn.simulate.sample_data import write_neurons
 
 def gamma_before_the_press(recording):
     recording = nd.rereference(nd.drop_channels(recording, nd.find_bad_channels(recording)))
-    return nd.epoch(nd.band_power(recording, ["high_gamma"], step=0.05, log=True), "press", (-1, 0))
+    return nd.epoch_power(recording, "press", (-1, 0), ["high_gamma"], step=0.05, log=True)
 
 
 @pytest.mark.parametrize("line_frequency", [50, 60])
