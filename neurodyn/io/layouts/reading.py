@@ -164,7 +164,7 @@ def _with_events(
             raise file.error("the spikes are timed within trials, so [events] needs trial too.")
         if trials:
             events, unlisted = with_trial_labels(file, events, trials)
-            note = f"Left out the events of {counted(unlisted, 'trial')} not in [trials]."
+            note = f"Left out {counted(unlisted, 'trial')} that the layout's table doesn't list."
             recording = with_note(recording, note, warning=False) if unlisted else recording
     elif trials:
         events = _trials_as_events(file, recording, trials)
