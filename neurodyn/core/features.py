@@ -54,6 +54,11 @@ def matched_features(activity: xr.DataArray, channels: Any, bands: Any, owner: s
     return activity
 
 
+def observed_lengths(observed: np.ndarray) -> np.ndarray:
+    """How many steps each row of ``(row, time)`` lasts, up to its last observed one."""
+    return (observed.shape[1] - observed[:, ::-1].argmax(axis=1)) * observed.any(axis=1)
+
+
 def observed_values(
     activity: xr.DataArray, *, holes: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +74,7 @@ def observed_values(
     missing = np.isnan(values)
     observed = ~missing.all(axis=1)
     _refuse(activity, ~observed.any(axis=1), "hold only NaN", "Drop them with nd.drop_trials")
-    lengths = n_steps - observed[:, ::-1].argmax(axis=1)
+    lengths = observed_lengths(observed)
     if not holes:
         _refuse(
             activity,

@@ -5,7 +5,7 @@ All three live in ``attrs`` as lists of plain values, and travel with the data.
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, ParamSpec, TypeVar
 
@@ -48,7 +48,11 @@ def logs_of(data: Any) -> dict[str, list[Any]]:
 
 def joint_logs(parts: Iterable[Any]) -> dict[str, list[Any]]:
     """The first part's history, with the notes and drops of all, for a result made from them."""
-    logs = [logs_of(part) for part in parts]
+    return merged_logs([logs_of(part) for part in parts])
+
+
+def merged_logs(logs: Sequence[dict[str, list[Any]]]) -> dict[str, list[Any]]:
+    """`joint_logs`, of logs that were already taken from their data."""
     joint = {key: list({repr(e): e for log in logs for e in log[key]}.values()) for key in LOGS}
     return joint | {"history": logs[0]["history"]}
 

@@ -22,6 +22,12 @@ def mean_and_deviation(values: np.ndarray, axes: tuple[int, ...]) -> tuple[np.nd
     return level + shift, np.sqrt(variance)
 
 
+def standardised(values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    """Z-scores over these axes, with 0 for a constant. Not for data that a fold holds out."""
+    mean, deviation = mean_and_deviation(values, axes)
+    return (values - mean) / np.where(deviation > 0, deviation, 1)
+
+
 def mean_proportion_interval(
     hits: np.ndarray, counts: np.ndarray, level: float = 0.95
 ) -> tuple[float, float]:

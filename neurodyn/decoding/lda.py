@@ -46,9 +46,7 @@ class LDA(Classifier):
         self.balance = balance
 
     def _fit_codes(self, train: Series, codes: np.ndarray) -> None:
-        given = self.shrinkage
-        if given != "auto" and not (isinstance(given, Real) and 0 <= float(given) <= 1):
-            raise NeurodynError(f'shrinkage={given!r} must be "auto" or a number from 0 to 1.')
+        given = check_shrinkage(self.shrinkage)
         weights, self.intercept_ = discriminant(flattened(train, "LDA"), codes, given, self.balance)
         self.coef_ = weights.reshape(-1, *train.values.shape[1:])
 
@@ -72,6 +70,13 @@ class LDA(Classifier):
             weights, intercepts = discriminant(known, dense, self.shrinkage, self.balance)
             row[:] = present[(new @ weights.T + intercepts).argmax(axis=1)]
         return predicted
+
+
+def check_shrinkage(given: Shrinkage) -> Shrinkage:
+    """Require "auto" or a share."""
+    if given != "auto" and not (isinstance(given, Real) and 0 <= float(given) <= 1):
+        raise NeurodynError(f'shrinkage={given!r} must be "auto" or a number from 0 to 1.')
+    return given
 
 
 def discriminant(

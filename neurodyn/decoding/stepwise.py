@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names, feature_values
 from neurodyn.core.progress import track
 from neurodyn.decoding.folds import Split
+from neurodyn.decoding.lda import check_shrinkage
 from neurodyn.decoding.lda_kernel import discriminants
 
 Found = TypeVar("Found")
@@ -41,9 +41,7 @@ class StepDecoder:
     generalize: bool
 
     def __post_init__(self) -> None:
-        given = self.shrinkage
-        if given != "auto" and not (isinstance(given, Real) and 0 <= float(given) <= 1):
-            raise NeurodynError(f'shrinkage={given!r} must be "auto" or a number from 0 to 1.')
+        check_shrinkage(self.shrinkage)
 
     def tally(
         self, values: np.ndarray, observed: np.ndarray, codes: np.ndarray, splits: Sequence[Split]

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.errors import NeurodynError, check_option
-from neurodyn.core.history import Data, with_note, with_step
+from neurodyn.core.history import Data, merged_logs, with_note, with_step
 from neurodyn.geometry.alignment import aligned
-from neurodyn.geometry.rdm_input import PAIR, Rdms, as_rdms, joint_logs, matched
+from neurodyn.geometry.rdm_input import PAIR, Rdms, as_rdms, matched
 from neurodyn.geometry.rdm_similarity import LEAST_PAIRS, METHODS, similarity, upper_triangle
 
 
@@ -71,7 +71,7 @@ def with_remarks(
             f"{np.isnan(found).sum()} of {found.size} similarities are NaN: an RDM is constant "
             f"over the shared pairs, or there are fewer than {LEAST_PAIRS}."
         )
-    result = result.assign_attrs(joint_logs(sources))
+    result = result.assign_attrs(merged_logs([source.logs for source in sources]))
     for note in dict.fromkeys(notes):
         result = with_note(result, note)
     return result

@@ -10,7 +10,7 @@ import xarray as xr
 
 from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import NeurodynError, counted, listing
-from neurodyn.core.history import logs_of
+from neurodyn.core.history import logs_of, merged_logs
 from neurodyn.geometry.alignment import aligned
 
 PAIR = ("condition", "other_condition")
@@ -180,13 +180,5 @@ def stacked(by_key: Mapping[Any, Rdms], dim: str) -> Rdms:
     tables = [rdms.labels for rdms in members if rdms.labels is not None]
     labels = pd.concat(tables) if tables else None
     notes = [note for rdms in members for note in rdms.notes]
-    return Rdms(matrices, members[0].names, members[0].by, labels, joint_logs(members), notes)
-
-
-def joint_logs(all_rdms: Sequence[Rdms]) -> dict[str, list[Any]]:
-    """The first one's history, with the notes and drops of all."""
-    joint = {
-        key: list({repr(entry): entry for rdms in all_rdms for entry in rdms.logs[key]}.values())
-        for key in ("notes", "dropped")
-    }
-    return all_rdms[0].logs | joint
+    logs = merged_logs([member.logs for member in members])
+    return Rdms(matrices, members[0].names, members[0].by, labels, logs, notes)

@@ -14,6 +14,7 @@ import xarray as xr
 from neurodyn.core import lazy
 from neurodyn.core.compute import run_threaded
 from neurodyn.core.errors import NeurodynError
+from neurodyn.core.features import observed_lengths
 from neurodyn.core.history import Data
 from neurodyn.core.progress import track
 from neurodyn.core.recording import BREAKS, intervals_of
@@ -121,8 +122,7 @@ def _apply_to_trials(values: np.ndarray, operation: Operation, task: str) -> np.
     n_steps = operation.steps_within(0, rows.shape[1])[1]
     dtype = precision_of(values)
     result = np.full((len(rows), *operation.bands, n_steps), np.nan, dtype)
-    observed = ~np.isnan(rows)
-    lengths = (rows.shape[1] - observed[:, ::-1].argmax(axis=1)) * observed.any(axis=1)
+    lengths = observed_lengths(~np.isnan(rows))
     batches = []
     for length in np.unique(lengths[lengths > 0]).tolist():
         alike = np.flatnonzero(lengths == length)

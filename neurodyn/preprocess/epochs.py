@@ -7,6 +7,7 @@ import xarray as xr
 
 from neurodyn.core.channels import unusable_channels, without_channels
 from neurodyn.core.errors import NeurodynError, counted, listing
+from neurodyn.core.features import observed_lengths
 from neurodyn.core.history import Data, recorded, with_dropped, with_note
 from neurodyn.core.progress import track
 from neurodyn.core.recording import intervals_of
@@ -60,11 +61,6 @@ def epoch(
         window_slice(signal, window)
     starts, times = _sample_grid(signal, trials, window)
     reasons = _reasons_to_drop(data, trials, starts, len(times))
-    if "trial" in signal.dims:
-        reasons = (
-            dict.fromkeys(_already_ended(signal, trials, starts), "it ends before its window")
-            | reasons
-        )
     kept = _kept(trials, reasons, signal)
     coords = {
         name: coord.variable
@@ -129,19 +125,17 @@ def _reasons_to_drop(data: Any, trials: Trials, starts: np.ndarray, length: int)
     drop(np.isnan(trials.times), "its event has no time")
     drop(starts < 0, "its window starts before the data do")
     drop(starts + length > data.sizes["time"], "its window ends after the data do")
-    if "trial" not in data.dims:
+    if "trial" in data.dims:
+        signal = field_signal(data).variable
+        observed = signal.notnull().any(
+            [dim for dim in signal.dims if dim not in ("trial", "time")]
+        )
+        drop(starts >= observed_lengths(observed.values)[trials.rows], "it ends before its window")
+    else:
         for first, last, channel, reason in _unobserved_steps(data):
             if not channel:
                 drop((starts < last) & (starts + length > first), f'it overlaps a "{reason}" span')
     return reasons
-
-
-def _already_ended(signal: xr.DataArray, trials: Trials, starts: np.ndarray) -> list[int]:
-    """The trials that are shorter than the others, and over before their window starts."""
-    others = [dim for dim in signal.dims if dim not in ("trial", "time")]
-    observed = signal.variable.notnull().any(others).values[trials.rows]
-    lengths = observed.shape[1] - observed[:, ::-1].argmax(axis=1)
-    return np.flatnonzero(starts >= lengths * observed.any(axis=1)).tolist()
 
 
 def _with_shift_note(activity: xr.DataArray, events: np.ndarray) -> xr.DataArray:

@@ -62,6 +62,14 @@ def grid(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def wrapped(count: int, columns: int, **options: Any) -> tuple[Figure, np.ndarray]:
+    """A `grid` with just so many axes, as a flat array, in rows of ``columns``."""
+    figure, axes = grid(-(-count // columns), columns, **options)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, axes.ravel()[:count]
+
+
 def colours(count: int) -> list[Any]:
     """One colour for each of so many classes."""
     if count <= len(COLOURS):

@@ -28,16 +28,6 @@ KNOWN_KEYS = {
 }
 
 
-@pytest.fixture(scope="module")
-def formats(real_data):
-    return real_data / "formats"
-
-
-@pytest.fixture(scope="module")
-def expected(formats):
-    return json.loads((formats / "expected.json").read_text())
-
-
 def test_the_contract_leaves_nothing_out(formats, expected):
     assert {folder.name for folder in formats.iterdir() if folder.is_dir()} == set(FOLDERS)
     assert {key for entry in expected.values() for key in entry} <= KNOWN_KEYS

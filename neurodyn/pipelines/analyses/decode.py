@@ -8,8 +8,8 @@ import xarray as xr
 from pydantic import Field
 
 from neurodyn.core.errors import NeurodynError, listing, warn
-from neurodyn.core.features import feature_names, feature_values
-from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.core.features import feature_names, feature_values, observed_lengths
+from neurodyn.core.statistics import standardised
 from neurodyn.decoding.decode import decode_with_each
 from neurodyn.decoding.labels import trial_values
 from neurodyn.decoding.lda import LDA
@@ -134,10 +134,7 @@ class Decode(Analysis):
         if reducer is None:
             return panels
         if self.scale:
-            mean, deviation = mean_and_deviation(activity.values, (0, -1))
-            activity = activity.copy(
-                data=(activity.values - mean) / np.where(deviation > 0, deviation, 1)
-            )
+            activity = activity.copy(data=standardised(activity.values, (0, -1)))
         trajectories = Panel.of(
             plot_latent_trajectories(reducer.fit_transform(activity), labels),
             "Latent trajectories",
@@ -151,8 +148,10 @@ class Decode(Analysis):
 def _without_holes(activity: xr.DataArray) -> xr.DataArray:
     """Drop trials with unobserved samples, so that every method is scored on the same ones."""
     missing = np.isnan(feature_values(activity))
-    ended = np.logical_and.accumulate(missing.all(axis=1)[:, ::-1], axis=1)[:, ::-1]
-    holes = (missing & ~ended[:, None]).any(axis=2) | ended[:, :1]
+    lengths = observed_lengths(~missing.all(axis=1))[:, None]
+    holes = (missing & (np.arange(missing.shape[2]) < lengths[..., None])).any(axis=2) | (
+        lengths == 0
+    )
     if holes.any(axis=1).mean() > 0.5:
         worst = feature_names(activity)[holes.mean(axis=0) == holes.mean(axis=0).max()]
         raise NeurodynError(

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import warn
-from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.core.statistics import standardised
 from neurodyn.latent.hulls import hull_overlap
 from neurodyn.latent.lds import LDS
 from neurodyn.latent.lyapunov import lyapunov_exponent
@@ -71,8 +71,7 @@ class Trajectories(Analysis):
 
     def _reduced(self, activity: xr.DataArray, kind: str | None) -> xr.DataArray:
         if self.scale:
-            mean, deviation = mean_and_deviation(activity.values, (0, -1))
-            activity = activity.copy(data=(activity.values - mean) / (deviation + (deviation == 0)))
+            activity = activity.copy(data=standardised(activity.values, (0, -1)))
         if kind is None:
             return activity
         count = min(self.n_latents, activity.sizes["channel"])

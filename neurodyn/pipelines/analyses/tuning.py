@@ -46,18 +46,23 @@ def _caption(result: xr.Dataset, what: str) -> str:
     return f"The units' {what}. Those in blue are significant, without correction."
 
 
-class Regress(Tuning):
-    section: ClassVar = "regress"
-    rank: ClassVar = 40
-
+class _OfRegression(Tuning):
     regressors: OneOrMore[str] = Field(min_length=1)
     by: str | None = None
     where: str | None = None
     scale: bool = False
 
-    def run(self, subject: Subject, seed: int) -> Outcome:
+    def regression(self, subject: Subject) -> xr.Dataset:
         settings = self.settings("regressors", "by", "where", "scale")
-        result = regress(self.activities(subject), window=self.phases, **settings)
+        return regress(self.activities(subject), window=self.phases, **settings)
+
+
+class Regress(_OfRegression):
+    section: ClassVar = "regress"
+    rank: ClassVar = 40
+
+    def run(self, subject: Subject, seed: int) -> Outcome:
+        result = self.regression(subject)
         label = ", ".join(self.regressors)
         figure = figures.plot_regression(result)
         panel = Panel.of(figure, f"Tuning to {label}", _caption(result, "t-values"))
@@ -104,18 +109,12 @@ class AnovaSelectivity(Tuning):
         return Outcome({"anova": result}, scores + _shares(result, label), [panel])
 
 
-class AxisAngle(Tuning):
+class AxisAngle(_OfRegression):
     section: ClassVar = "axis_angle"
     rank: ClassVar = 44
 
-    regressors: OneOrMore[str] = Field(min_length=1)
-    by: str | None = None
-    where: str | None = None
-    scale: bool = False
-
     def run(self, subject: Subject, seed: int) -> Outcome:
-        settings = self.settings("regressors", "by", "where", "scale")
-        fit = regress(self.activities(subject), window=self.phases, **settings)
+        fit = self.regression(subject)
         dim = "trial_type" if self.by else "regressor"
         pairs = list(combinations(fit[dim].values, 2))
         if not pairs:

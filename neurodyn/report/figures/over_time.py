@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from neurodyn.core.history import logs_of
-from neurodyn.report.style import GREY, WIDTH, colours, grid, styled
+from neurodyn.report.style import GREY, WIDTH, colours, grid, styled, wrapped
 
 _MOST_MARKED_STEPS = 12
 _MAPS_IN_A_ROW = 3
@@ -27,14 +27,10 @@ def plot_time_courses(results: Mapping[str, xr.Dataset]) -> Figure:
 def plot_generalizations(results: Mapping[str, xr.Dataset]) -> Figure:
     """Each result's accuracy by the time of training and of testing."""
     columns = min(len(results), _MAPS_IN_A_ROW)
-    figure, axes = grid(
-        -(-len(results) // columns), columns, height=2.8, width=min(3.9 * columns, WIDTH)
-    )
-    for ax, (name, result) in zip(axes.flat, results.items(), strict=False):
+    figure, axes = wrapped(len(results), columns, height=2.8, width=min(3.9 * columns, WIDTH))
+    for ax, (name, result) in zip(axes, results.items(), strict=True):
         _generalization(ax, result)
         ax.set_title(name)
-    for ax in axes.flat[len(results) :]:
-        ax.remove()
     return figure
 
 

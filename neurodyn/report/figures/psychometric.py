@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from neurodyn.behavior.groups import split_groups
 from neurodyn.behavior.newton import LINKS
 from neurodyn.core.history import logs_of
-from neurodyn.report.style import COLOURS, GREY, WIDTH, grid, styled
+from neurodyn.report.style import COLOURS, GREY, WIDTH, grid, styled, wrapped
 
 MOST_PANELS = 12
 _MOST_LEVELS = 15
@@ -23,14 +23,11 @@ def panel_per_group(
     """A figure with axes for each of a result's first groups, or for a result without groups."""
     groups = split_groups(result, MOST_PANELS)
     columns = min(len(groups), 4)
-    rows = -(-len(groups) // columns)
     height, width = (height, WIDTH) if columns > 1 else (1.4 * height, WIDTH / 1.8)
-    figure, axes = grid(rows, columns, height=height, width=width, **options)
-    for ax in axes.flat[len(groups) :]:
-        ax.remove()
+    figure, axes = wrapped(len(groups), columns, height=height, width=width, **options)
     if result.sizes.get("group", 0) > MOST_PANELS:
         figure.suptitle(f"The first {MOST_PANELS} of {result.sizes['group']} groups", fontsize=10)
-    return figure, [(ax, *group) for ax, group in zip(axes.flat, groups.items(), strict=False)]
+    return figure, [(ax, *group) for ax, group in zip(axes, groups.items(), strict=True)]
 
 
 @styled

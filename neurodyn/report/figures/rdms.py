@@ -13,7 +13,7 @@ from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import NeurodynError
 from neurodyn.geometry.rdm_input import PAIR
 from neurodyn.report.figures.tuning import parts
-from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled
+from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled, wrapped
 
 _UNITS = {
     "correlation": "1 − r",
@@ -30,13 +30,11 @@ def plot_rdms(rdms: Mapping[str, xr.DataArray]) -> Figure:
     """Matrices side by side, each on a colour scale of its own."""
     columns = min(len(rdms), 3)
     side = min(WIDTH / columns, 5.6)
-    figure, axes = grid(-(-len(rdms) // columns), columns, height=0.9 * side, width=side * columns)
-    for ax, (title, matrix) in zip(axes.flat, rdms.items(), strict=False):
+    figure, axes = wrapped(len(rdms), columns, height=0.9 * side, width=side * columns)
+    for ax, (title, matrix) in zip(axes, rdms.items(), strict=True):
         image = _matrix(ax, matrix, _MOST_TICKS if columns < 3 else _MOST_TICKS // 2)
         figure.colorbar(image, ax=ax, shrink=0.7, label=_UNITS.get(matrix.attrs.get("metric", "")))
         ax.set_title(title)
-    for ax in axes.flat[len(rdms) :]:
-        ax.remove()
     return figure
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from neurodyn.core.recording import as_text
-from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.core.statistics import standardised
 from neurodyn.report.style import COLOURS, GREY, colours, grid, styled
 
 _MOST_NAMED_CHANNELS = 20
@@ -46,9 +46,7 @@ def plot_spectra(spectra: Mapping[str, xr.DataArray], dropped: Sequence[str] = (
 def plot_activity_by_class(activity: xr.DataArray, labels: np.ndarray) -> Figure:
     """Per band: each class's mean over channels, and where and when the classes differ."""
     bands = list(activity["band"].values) if "band" in activity.dims else [""]
-    mean, deviation = mean_and_deviation(activity.values, (0, -1))
-    scaled = (activity.values - mean) / np.where(deviation > 0, deviation, 1)
-    scaled = scaled.reshape(*activity.shape[:2], len(bands), -1)
+    scaled = standardised(activity.values, (0, -1)).reshape(*activity.shape[:2], len(bands), -1)
     times, names = activity["time"].values, activity["channel"].values
     figure, axes = grid(2, len(bands), height=2.3, sharex=True, sharey="row")
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

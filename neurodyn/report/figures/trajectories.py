@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from neurodyn.core.conditions import condition_name, observed_mean
 from neurodyn.core.errors import listing
-from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled
+from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled, wrapped
 
 _MOST_PATHS = 24
 
@@ -68,16 +68,14 @@ def plot_lyapunov(result: xr.Dataset) -> Figure:
     count = result.sizes["condition"]
     columns = min(count, 4)
     size = {"height": 2.8 if count <= 4 else 2.2, "width": WIDTH if count > 1 else 6}
-    figure, axes = grid(-(-count // columns), columns, sharey=True, **size)
-    for index, ax in enumerate(axes.flat[:count]):
+    figure, axes = wrapped(count, columns, sharey=True, **size)
+    for index, ax in enumerate(axes):
         _against_null(ax, result.isel(condition=index), "exponent", "surrogates")
         ax.axhline(0, color="black", lw=0.6)
         ax.set_title(condition_name(result["condition"].values[index]))
-    for ax in axes.flat[count:]:
-        ax.remove()
-    for ax in axes[:, 0]:
+    for ax in axes[::columns]:
         ax.set_ylabel("Lyapunov exponent (1/s)")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.recording import as_text
-from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, grid, styled
+from neurodyn.report.style import COLOURS, GREY, WIDTH, colours, styled, wrapped
 
 _ALPHA = 0.05
 _MOST_PANELS = 24
@@ -29,10 +29,7 @@ def panels(count: int, *, columns: int = 3, height: float = 2.6, **options: Any)
         raise NeurodynError(f"That would be {count} panels. Select part of the result with .sel.")
     across = min(count, columns)
     width = max(WIDTH * across / columns, 4.5)
-    figure, axes = grid(-(-count // across), across, height=height, width=width, **options)
-    for spare in axes.ravel()[count:]:
-        spare.remove()
-    return figure, axes.ravel()[:count]
+    return wrapped(count, across, height=height, width=width, **options)
 
 
 def _over_time(data: Any) -> bool:

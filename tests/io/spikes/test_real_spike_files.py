@@ -1,4 +1,3 @@
-import json
 import shutil
 import tracemalloc
 
@@ -15,16 +14,6 @@ from tests.io.spikes.writers import marks, patch, trains
 
 PLX, PLX_WITH_LFP = "plexon/opx141spkOnly004.plx", "plexon/16sp_lfp_with_2coords.plx"
 NEX, SMR = "neuroexplorer/File_neuroexplorer_2.nex", "spike2/Extracellular_Spikes.smr"
-
-
-@pytest.fixture(scope="module")
-def formats(real_data):
-    return real_data / "formats"
-
-
-@pytest.fixture(scope="module")
-def expected(formats):
-    return json.loads((formats / "expected.json").read_text())
 
 
 @pytest.mark.parametrize(
