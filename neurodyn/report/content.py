@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from neurodyn.core.history import plain
 from neurodyn.report.style import as_png
 
 
@@ -32,10 +34,39 @@ class Panel:
     title: str
     caption: str
     png: bytes
+    svg: bytes = b""
+    csv: bytes = b""  # the numbers that it draws
 
     @classmethod
     def of(cls, figure: Figure, title: str, caption: str) -> Self:
         return cls(title, caption, as_png(figure))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows for the page, which are also written as CSV with all their digits."""
+
+    title: str
+    caption: str
+    columns: list[str]
+    rows: list[list[Any]]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, title: str, caption: str) -> Self:
+        """The frame's columns, without its index."""
+        rows = [plain(row) for row in frame.itertuples(index=False, name=None)]
+        return cls(title, caption, [str(column) for column in frame.columns], rows)
+
+
+Exhibit = Panel | Table
+
+
+@dataclass(frozen=True)
+class Method:
+    """Sentences for a paper's methods, and the full references of what they cite."""
+
+    text: str
+    references: tuple[str, ...] = ()
 
 
 @dataclass
@@ -43,11 +74,14 @@ class SubjectReport:
     name: str
     facts: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    excluded: str = ""  # why the group's figures and tests leave it out
     notes: list[str] = field(default_factory=list)
     dropped: list[dict[str, Any]] = field(default_factory=list)
     steps: list[Any] = field(default_factory=list)
-    panels: list[Panel] = field(default_factory=list)
+    checks: list[Exhibit] = field(default_factory=list)  # of quality, shown first
+    panels: list[Exhibit] = field(default_factory=list)
     scores: dict[str, list[Score]] = field(default_factory=dict)  # by analysis
+    methods: dict[str, Method] = field(default_factory=dict)  # by analysis that finished
 
 
 @dataclass(frozen=True)
@@ -55,5 +89,7 @@ class Report:
     title: str
     description: str
     subjects: list[SubjectReport]
-    overview: list[Panel]
+    overview: list[Exhibit]
     study: str
+    # What belongs to no one subject: joint analyses, and errors or notes of the group's stage.
+    joint: SubjectReport = field(default_factory=lambda: SubjectReport("all"))

@@ -15,6 +15,8 @@ _MODELS = {
     "LDS": "neurodyn.latent.lds",
     "TemplateClassifier": "neurodyn.decoding.templates",
     "LDA": "neurodyn.decoding.lda",
+    "Ensemble": "neurodyn.networks.ensemble",
+    "LatentCircuit": "neurodyn.networks.circuits.estimator",
 }
 
 

@@ -13,7 +13,7 @@ from neurodyn.pipelines.sections import Name, Range, Rules, Section
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import crop
 from neurodyn.preprocess.selection import select_trials
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Exhibit, Method, Score
 
 Results = Mapping[str, xr.Dataset | xr.DataArray]
 
@@ -24,7 +24,9 @@ class Outcome:
 
     results: Results  # each is saved as <subject>/<analysis>/<key>.nc
     scores: list[Score] = field(default_factory=list)
-    panels: list[Panel] = field(default_factory=list)
+    panels: list[Exhibit] = field(default_factory=list)
+    checks: list[Exhibit] = field(default_factory=list)  # of quality, shown before all results
+    excluded: str = ""  # a reason to leave the subject out of every overview
 
 
 class Analysis(Section):
@@ -41,9 +43,13 @@ class Analysis(Section):
     def run(self, subject: Subject, seed: int) -> Outcome:
         raise NotImplementedError
 
-    def overview(self, results: Mapping[str, Results]) -> list[Panel]:
-        """Figures over all subjects, from each one's results."""
+    def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
+        """Figures, tables and tests over all subjects, from each one's results."""
         return []
+
+    def methods(self) -> Method:
+        """What it does, as sentences for a paper."""
+        raise NotImplementedError
 
     def activities(self, subject: Subject) -> list[xr.DataArray]:
         """Each session's Activity, narrowed to this analysis."""

@@ -1,0 +1,1 @@
+"""Tasks, recurrent networks, their training, and probes of them."""

@@ -1,0 +1,1 @@
+"""Leaky networks, and the offer tasks of Gu et al."""

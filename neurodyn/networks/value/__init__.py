@@ -1,0 +1,1 @@
+"""The value networks of Bénon et al."""
