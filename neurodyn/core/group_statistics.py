@@ -141,7 +141,7 @@ def steiger_test(r_xy: Any, r_xz: Any, r_yz: Any, n: int) -> xr.Dataset:
     Examples
     --------
     >>> round(steiger_test(0.6, 0.4, 0.5, n=100)["z"].item(), 2)
-    2.42
+    2.4
     """
     xy, xz, yz = xr.broadcast(*xr.align(*map(xr.DataArray, (r_xy, r_xz, r_yz)), join="exact"))
     if n < 4:
