@@ -3,7 +3,9 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,14 @@ import pandas as pd
 from neurodyn.core.errors import NeurodynError, collected_warnings, counted
 from neurodyn.core.files import write_text
 from neurodyn.core.history import SEE_DROPPED, logs_of
-from neurodyn.pipelines.analyses.base import Results
+from neurodyn.pipelines.analyses.base import Outcome, Results
+from neurodyn.pipelines.analyses.joint import Materials
 from neurodyn.pipelines.inputs import Source, find_sources, with_absolute_paths
 from neurodyn.pipelines.preparation import prepare
 from neurodyn.pipelines.sections import SubjectSection
 from neurodyn.pipelines.study import Study, read_study
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel, Report, SubjectReport
+from neurodyn.report.content import Exhibit, Panel, Report, SubjectReport
 from neurodyn.report.figures.signals import plot_spectra
 from neurodyn.report.page import write_report
 from neurodyn.report.scores import score_table, write_scores
@@ -50,6 +53,11 @@ def run_study(path: PathLike, *, out: PathLike, data: PathLike | None = None) ->
 def run(study: Study, out: Path, say: Callable[[str], None]) -> list[SubjectReport]:
     """Run a study whose paths are absolute, and write all its files."""
     sources, resolved = find_sources(study), study.resolved()
+    folder = Path(study.data.folder)
+    names = list(sources), [networks.name for networks in study.networks]
+    joints = study.joint_analyses()
+    if problems := [f"{name}: {text}" for name, joint in joints for text in joint.problems(*names)]:
+        raise NeurodynError("\n".join(problems))
     # Written first, so that a folder that can't be written to is found before the long work.
     write_text(out / "study.resolved.toml", resolved)
     reports, results = [], {}
@@ -60,14 +68,76 @@ def run(study: Study, out: Path, say: Callable[[str], None]) -> list[SubjectRepo
             for key, result in found.items():
                 save(result, out / "subjects" / settings.name / analysis / f"{key}.nc")
         reports.append(report)
+        if report.excluded:
+            del results[settings.name]
+    joint = _run_joint(study, sources, folder, out, say)
     overview = []
     for name, section in study.analyses():
         if finished := {subject: own[name] for subject, own in results.items() if name in own}:
             overview += _titled(section.overview(finished), name, study)
-    write_scores(score_table(reports), out / "scores.csv")
-    page = Report(study.title, study.description, reports, overview, resolved)
+    write_scores(score_table([*reports, joint]), out / "scores.csv")
+    page = Report(study.title, study.description, reports, overview, resolved, joint)
     write_report(page, out / "report.html")
-    return reports
+    return [*reports, joint]
+
+
+class _Lazy(Mapping[str, Any]):
+    def __init__(self, names: Sequence[str], load: Callable[[str], Any]) -> None:
+        self._names, self._load = dict.fromkeys(names), load
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._load(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def _run_joint(
+    study: Study,
+    sources: dict[str, list[Source]],
+    folder: Path,
+    out: Path,
+    say: Callable[[str], None],
+) -> SubjectReport:
+    report = SubjectReport("all")
+    subjects = {settings.name: settings for settings in study.subjects}
+    sections = {networks.name: networks for networks in study.networks}
+    ensemble = cache(lambda name: sections[name].ensemble(folder, study.seed))
+    prepared = _Lazy(list(subjects), lambda name: prepare(study, subjects[name], sources[name]))
+    materials = Materials(study.seed, folder, prepared, _Lazy(list(sections), ensemble))
+    with collected_warnings() as warned:
+        for name in sections:
+            try:
+                save(ensemble(name), out / "networks" / f"{name}.nc")
+            except NeurodynError as error:
+                report.errors.append(f"{name}: {error}")
+        for name, analysis in study.joint_analyses():
+            say(name)
+            try:
+                outcome = analysis.run(materials)
+            except NeurodynError as error:
+                report.errors.append(f"{name}: {error}")
+                continue
+            _add(report, name, outcome, study)
+            for key, result in outcome.results.items():
+                save(result, out / "joint" / name / f"{key}.nc")
+    report.notes = warned
+    return report
+
+
+def _add(report: SubjectReport, name: str, outcome: Outcome, study: Study) -> None:
+    report.scores[name] = outcome.scores
+    report.panels += _titled(outcome.panels, name, study)
+    report.checks += _titled(outcome.checks, name, study)
+    report.excluded = report.excluded or outcome.excluded
 
 
 def _run_subject(
@@ -88,8 +158,8 @@ def _run_subject(
             except NeurodynError as error:
                 report.errors.append(f"{name}: {error}")
                 continue
-            results[name], report.scores[name] = outcome.results, outcome.scores
-            report.panels += _titled(outcome.panels, name, study)
+            results[name] = outcome.results
+            _add(report, name, outcome, study)
             report.dropped += _dropped_for(name, outcome.results, subject)
     # What was left out has a table of its own.
     remarks = [text for text in warned if not text.endswith(SEE_DROPPED)]
@@ -108,10 +178,10 @@ def _kinds_first(notes: list[str]) -> list[str]:
     return sorted(notes, key=turns.__getitem__)
 
 
-def _titled(panels: list[Panel], analysis: str, study: Study) -> list[Panel]:
-    if len(study.analyses()) == 1:
+def _titled(panels: list[Exhibit], analysis: str, study: Study) -> list[Exhibit]:
+    if len(study.analyses()) + len(study.joint_analyses()) == 1:
         return panels
-    return [Panel(f"{panel.title} ({analysis})", panel.caption, panel.png) for panel in panels]
+    return [replace(panel, title=f"{panel.title} ({analysis})") for panel in panels]
 
 
 def _describe(subject: Subject, report: SubjectReport) -> None:

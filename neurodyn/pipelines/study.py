@@ -1,16 +1,18 @@
 """The study file as a whole."""
 
 from collections.abc import Iterable
-from importlib import metadata
+from importlib import import_module, metadata, util
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import tomli_w
 from pydantic import Field, create_model, model_validator
 
+from neurodyn.core.files import modules_of
 from neurodyn.core.version import __version__
 from neurodyn.io.toml import parse_settings, read_toml
 from neurodyn.pipelines.analyses.base import Analysis, known_analyses
+from neurodyn.pipelines.analyses.joint import JointAnalysis
 from neurodyn.pipelines.sections import (
     CleanSection,
     CountOrZero,
@@ -34,7 +36,8 @@ class Study(Section):
     description: str = ""
     seed: CountOrZero = Field(0, lt=2**32)
     data: DataSection = DataSection()
-    subjects: OneOrMore[SubjectSection] = Field(min_length=1)
+    subjects: OneOrMore[SubjectSection] = []
+    networks: list[Any] = []
     clean: CleanSection | None = None
     power: PowerSection | None = None
     rates: RatesSection | None = None
@@ -44,21 +47,32 @@ class Study(Section):
     versions: dict[str, str] = {}
 
     def analyses(self) -> list[tuple[str, Analysis]]:
-        """Every analysis, with the name that its scores and files go by."""
+        """Every analysis of single subjects, with the name that its scores and files go by."""
+        return self._named(Analysis)
+
+    def joint_analyses(self) -> list[tuple[str, JointAnalysis]]:
+        """Likewise, those that run once for the whole study."""
+        return self._named(JointAnalysis)
+
+    def _named(self, kind: type) -> list[tuple[str, Any]]:
         named = []
         for section, entries in self:
             for number, entry in enumerate(entries if isinstance(entries, list) else [], start=1):
-                if isinstance(entry, Analysis):
+                if issubclass(type(entry), kind):
                     default = section if len(entries) == 1 else f"{section}-{number}"
                     named.append((entry.name or default, entry))
         return named
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if not self.analyses():
+        names = [name for name, _ in [*self.analyses(), *self.joint_analyses()]]
+        if not names and not self.networks:
             raise ValueError("it asks for no analysis; add a section such as [[decode]]")
+        if self.analyses() and not self.subjects:
+            raise ValueError(f"{names[0]} needs subjects; add a section [[subjects]]")
+        _check_distinct("networks", (networks.name for networks in self.networks))
         _check_distinct("subjects", (subject.name for subject in self.subjects))
-        _check_distinct("analyses", (name for name, _ in self.analyses()))
+        _check_distinct("analyses", names)
         if self.rates and (self.clean or self.power):
             raise ValueError("[rates] is for spikes, [clean] and [power] for fields; keep one kind")
         if self.rates and self.rates.after and self.trials.event:
@@ -83,6 +97,18 @@ def _check_distinct(what: str, names: Iterable[str]) -> None:
             raise ValueError(f'two {what} are named "{name}"; give each its own name')
 
 
+def _known_joint_analyses() -> list[type[JointAnalysis]]:
+    found = {
+        member
+        for module in modules_of("neurodyn.pipelines.analyses")
+        for member in vars(module).values()
+        if isinstance(member, type)
+        and issubclass(member, JointAnalysis)
+        and "section" in vars(member)
+    }
+    return sorted(found, key=lambda kind: (kind.rank, kind.section))
+
+
 def read_study(path: Path) -> Study:
     """Read and check a study file. One error lists every problem."""
     return study_from(read_toml(path), where=str(path))
@@ -91,6 +117,10 @@ def read_study(path: Path) -> Study:
 def study_from(settings: dict[str, Any], *, where: str) -> Study:
     """Check a study's settings. ``where`` opens any error."""
     list_of: Any = OneOrMore
-    sections: Any = {kind.section: (list_of[kind], []) for kind in known_analyses()}
+    kinds: list[Any] = [*known_analyses(), *_known_joint_analyses()]
+    sections: Any = {kind.section: (list_of[kind], []) for kind in kinds}
+    if util.find_spec("neurodyn.pipelines.networks"):
+        networks = import_module("neurodyn.pipelines.networks").NetworksSection
+        sections["networks"] = (list_of[networks], [])
     model = create_model("Study", __base__=Study, **sections)
     return parse_settings(model, settings, where=where)
