@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from neurodyn.core.errors import NeurodynError, listing, warn
 from neurodyn.core.features import feature_names, feature_values, observed_lengths
@@ -20,20 +20,24 @@ from neurodyn.pipelines.analyses.base import Analysis, Outcome, Results
 from neurodyn.pipelines.sections import Count, CountOrZero, Number, OneOrMore
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.selection import drop_trials
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Exhibit, Method, Panel, Score
 from neurodyn.report.figures.decoding import plot_decoders, plot_subjects
 from neurodyn.report.figures.signals import plot_activity_by_class, plot_latent_trajectories
+from neurodyn.report.references import PETERS
 
-Method = Literal["PCA+ED", "PCA+DTW", "PCA+LDA", "LDS+ED", "LDS+DTW", "LDS+LDA", "ED", "DTW", "LDA"]
+Model = Literal["PCA+ED", "PCA+DTW", "PCA+LDA", "LDS+ED", "LDS+DTW", "LDS+LDA", "ED", "DTW", "LDA"]
 _PAPERS_LATENTS = 7
 
 
 class Decode(Analysis):
     section: ClassVar = "decode"
     rank: ClassVar = 20
+    model_config = ConfigDict(serialize_by_alias=True)
 
     label: str
-    methods: OneOrMore[Method] = Field(["PCA+ED", "PCA+DTW", "LDS+ED", "LDS+DTW"], min_length=1)
+    models: OneOrMore[Model] = Field(
+        ["PCA+ED", "PCA+DTW", "LDS+ED", "LDS+DTW"], min_length=1, alias="methods"
+    )
     n_latents: Count | Literal["auto"] | None = None
     noise: Literal["diagonal", "full"] = "diagonal"
     basis: Literal["whitened", "orthonormal"] = "whitened"
@@ -50,7 +54,7 @@ class Decode(Analysis):
     def run(self, subject: Subject, seed: int) -> Outcome:
         activity = _without_holes(self.activity(subject))
         by_reducer: dict[str, list[str]] = {}
-        for method in dict.fromkeys(self.methods):
+        for method in dict.fromkeys(self.models):
             by_reducer.setdefault(method.rpartition("+")[0], []).append(method)
         found: dict[str, xr.Dataset] = {}
         for reducer, methods in by_reducer.items():
@@ -66,16 +70,44 @@ class Decode(Analysis):
                 seed=seed,
             )
             found |= dict(zip(methods, decoded, strict=True))
-        results: dict[str, xr.Dataset] = {method: found[method] for method in self.methods}
+        results: dict[str, xr.Dataset] = {method: found[method] for method in self.models}
         scores = [self._score(method, result, activity) for method, result in results.items()]
         shown = next((reducer for reducer in ("LDS", "PCA") if reducer in by_reducer), "")
         panels = self._panels(activity, results, self._reducer(shown, activity, seed))
         return Outcome(results, scores, panels)
 
-    def overview(self, results: Mapping[str, Results]) -> list[Panel]:
+    def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
         caption = f"Held-out balanced accuracy with its 95% interval, {self._validation()}."
         by_subject: Any = results
         return [Panel.of(plot_subjects(by_subject), f"Decoding {self.label}", caption)]
+
+    def methods(self) -> Method:
+        parts = {part for model in self.models for part in model.split("+")}
+        size = f"{self.n_latents or f'up to {_PAPERS_LATENTS}'}"
+        auto, most = self.n_latents == "auto", f"up to {_PAPERS_LATENTS}"
+        meanings = {
+            "PCA": f"{most if auto else size} principal components",
+            "LDS": f"{'the' if auto else size} smoothed latents of a linear dynamical system with "
+            f"{self.noise} noise, fitted by expectation-maximisation"
+            + ", whose dimension was chosen by held-out prediction"
+            * auto,
+            "ED": "the class whose mean trajectory is nearest in Euclidean distance",
+            "DTW": f"the class whose {self.average} trajectory is nearest under dynamic time "
+            f"warping of {'squared' if self.squared else 'unsquared'} distances",
+            "LDA": "linear discriminant analysis with Ledoit-Wolf shrinkage",
+        }
+        legend = "; ".join(f"{part}, {text}" for part, text in meanings.items() if part in parts)
+        text = (
+            f'"{self.label}" was decoded from single trials with {listing(self.models)} '
+            f"({legend}), after Peters et al. (2025). Balanced accuracy was cross-validated "
+            f"{self._validation()}, with {'the z-scoring of features and ' * self.scale}every "
+            "model fitted to the training trials alone."
+        )
+        if self.balance:
+            text += " The classifiers were corrected for unequal numbers of trials per class."
+        if self.n_permutations:
+            text += f" P-values come from {self.n_permutations} shuffles of the labels."
+        return Method(text, (PETERS,))
 
     def _reducer(self, kind: str, activity: xr.DataArray, seed: int) -> PCA | LDS | None:
         if not kind:
@@ -114,9 +146,9 @@ class Decode(Analysis):
 
     def _panels(
         self, activity: xr.DataArray, results: dict[str, xr.Dataset], reducer: PCA | LDS | None
-    ) -> list[Panel]:
+    ) -> list[Exhibit]:
         labels = trial_values(activity, self.label)
-        panels = [
+        panels: list[Exhibit] = [
             Panel.of(
                 plot_activity_by_class(activity, labels),
                 f"{'Power' if 'band' in activity.dims else 'Activity'} by {self.label}",

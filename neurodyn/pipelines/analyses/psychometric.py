@@ -16,7 +16,7 @@ from neurodyn.pipelines.analyses.base import Outcome, Results
 from neurodyn.pipelines.choice_tables import ChoiceAnalysis, column
 from neurodyn.pipelines.sections import Count, Number, Section, Value
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel
+from neurodyn.report.content import Exhibit, Method, Panel
 from neurodyn.report.figures.psychometric import (
     plot_estimates,
     plot_psychometric,
@@ -97,6 +97,15 @@ class CurveAnalysis(ChoiceAnalysis):
         option = f"{self.choice} = {as_text(self.option)}"
         return super().result(subject).assign_attrs(x_name=self.x.text(), option=option)
 
+    def _curve(self) -> str:
+        """The model in words."""
+        return (
+            f'The probability that "{self.choice}" was {as_text(self.option)} was fitted by '
+            f"maximum likelihood as a {self.link} function of {self.x.text()}"
+            + " and of the order of the offers" * bool(self.order or self.first)
+            + f", for each {' and '.join(self.by)}" * bool(self.by)
+        )
+
     def _is_option(self, table: pd.DataFrame, name: str) -> np.ndarray:
         """1 where a column of two options names ours, 0 for the other and NaN for none."""
         texts = np.array([as_text(value) for value in column(table, name)])
@@ -146,13 +155,19 @@ class Psychometric(CurveAnalysis):
             [Panel.of(plot_psychometric(result), "Psychometric curve", caption)],
         )
 
-    def overview(self, results: Mapping[str, Results]) -> list[Panel]:
+    def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
         if len(results) == 1 and not self.by:
             return []
         fits: Any = {subject: own["fit"] for subject, own in results.items()}
         caption = f"The {self.link} curves of {self.choice} on {self.x.text()}."
         caption += " Separated choices have an infinite slope, which is not drawn."
         return [Panel.of(plot_estimates(fits), "Psychometric estimates", caption)]
+
+    def methods(self) -> Method:
+        return Method(
+            f"{self._curve()}. The curve was tested against a flat one by likelihood ratio, and "
+            "its midpoint's 95% interval is Fieller's."
+        )
 
     def _ratios(self, result: xr.Dataset) -> dict[str, Any]:
         """The midpoint and its bounds as a ratio of the two columns."""
@@ -189,3 +204,8 @@ class SlidingIndifference(CurveAnalysis):
             plot_sliding_indifference(result), "Indifference point over trials", caption
         )
         return Outcome({"windows": result}, [], [panel])
+
+    def methods(self) -> Method:
+        return Method(
+            f"{self._curve()}, in windows of {self.width} trials that advanced by {self.step}."
+        )

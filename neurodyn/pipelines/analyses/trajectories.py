@@ -18,8 +18,9 @@ from neurodyn.pipelines.analyses.base import Analysis, Outcome
 from neurodyn.pipelines.sections import Count, CountOrZero, OneOrMore, Positive
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import crop
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Method, Panel, Score
 from neurodyn.report.figures.trajectories import plot_hull_overlap, plot_lyapunov, plot_rotation
+from neurodyn.report.references import GU, PETERS
 
 Measure = Literal["rotation", "lyapunov", "hulls"]
 
@@ -59,6 +60,36 @@ class Trajectories(Analysis):
             [score for part in parts for score in part.scores],
             [panel for part in parts for panel in part.panels],
         )
+
+    def methods(self) -> Method:
+        space = {
+            None: "the space of all features",
+            "PCA": f"up to {self.n_latents} principal components",
+            "LDS": f"up to {self.n_latents} latents of a linear dynamical system",
+        }[self.reducer]
+        by = " and ".join(self.by)
+        sentences = {
+            "rotation": "Rotation was measured by the index of Gu et al. (2025)"
+            + ", on principal components" * (self.reducer == "LDS")
+            + ", against surrogates in which each trajectory turns in a random sense.",
+            "lyapunov": "Following Peters et al. (2025), a Lyapunov exponent was estimated at each "
+            "time: here, as the slope of the mean log distance between each trial and its nearest "
+            f"neighbour{f' of the same {by}' * bool(by)} over the next {self.horizon:g} s, and "
+            "against time-reversed surrogates.",
+            "hulls": f"Every {self.hull_step:g} s, the share of trials inside the convex hull of "
+            f"every {by} (Peters et al., 2025) was found in the {self.hull_latents} dimensions "
+            "that separate them best, against shuffles of the labels that repeated this selection.",
+        }
+        text = [
+            f"Trajectories were analysed in {space}"
+            + ", after z-scoring each feature" * self.scale
+            + ", fitted to all trials without their labels" * bool(self.reducer)
+            + ".",
+            *(sentence for measure, sentence in sentences.items() if measure in self.measures),
+            f"Each null distribution had {self.n_permutations} draws.",
+        ]
+        cited = (GU if measure == "rotation" else PETERS for measure in self.measures)
+        return Method(" ".join(text), tuple(dict.fromkeys(cited)))
 
     def _single_trials(self, subject: Subject, seed: int) -> xr.DataArray:
         # A smoother is least sure at a trial's ends, which reads as divergence and convergence.
