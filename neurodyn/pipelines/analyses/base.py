@@ -14,6 +14,7 @@ from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import crop
 from neurodyn.preprocess.selection import select_trials
 from neurodyn.report.content import Exhibit, Method, Score
+from neurodyn.report.prose import selection, span
 
 Results = Mapping[str, xr.Dataset | xr.DataArray]
 
@@ -50,6 +51,12 @@ class Analysis(Section):
     def methods(self) -> Method:
         """What it does, as sentences for a paper."""
         raise NotImplementedError
+
+    def method(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
+        """These sentences, followed by any on this analysis's own window and trials."""
+        window = f"This analysis used the time from {span(self.window)}." if self.window else ""
+        parts = [*sentences, window, selection(self.keep, self.exclude)]
+        return Method(" ".join(part for part in parts if part), cite)
 
     def activities(self, subject: Subject) -> list[xr.DataArray]:
         """Each session's Activity, narrowed to this analysis."""

@@ -8,16 +8,18 @@ from pydantic import Field
 
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import with_dropped
-from neurodyn.geometry.ccm import ccm
+from neurodyn.geometry.ccm import PRESET, ccm
 from neurodyn.geometry.selectivity import anova_selectivity
 from neurodyn.geometry.weights import correlate_weights
 from neurodyn.pipelines.analyses.base import Outcome
 from neurodyn.pipelines.analyses.tuning_base import Alpha, Phases, Tuning
 from neurodyn.pipelines.sections import Number, OneOrMore, Section
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Method, Panel, Score
 from neurodyn.report.figures.ccm import plot_ccm, plot_weights
 from neurodyn.report.figures.tuning import parts
+from neurodyn.report.prose import series
+from neurodyn.report.references import BENON, GU
 
 # Larger matrices would bury the table of scores; they are in the stored result.
 _MOST_SCORED_TERMS = 9
@@ -78,6 +80,25 @@ class CorrelateWeights(Tuning):
         panel = Panel.of(plot_weights(result), "Correlations between weights", caption)
         return Outcome({"correlations": result}, _scores(result), [panel])
 
+    def methods(self) -> Method:
+        given = self.regressors
+        each = isinstance(given, dict) and [f"{series(v)} in {k}" for k, v in given.items()]
+        test = self.selective
+        return self.method(
+            f"Each unit's {'z-scored ' if self.scale else ''}activity was regressed on "
+            f"{series(each or given)}, and the weights were correlated across units (Gu et al., "
+            "2025), both as they are and without the error that weights of the same trials share.",
+            f"So were the units' preferences for {series(self.preference.values())} (area under "
+            "the ROC curve)."
+            if self.preference
+            else "",
+            f"Only units that passed an ANOVA over {series(test.labels)} at p < {test.alpha:g} in "
+            "some phase were included."
+            if test
+            else "",
+            cite=(GU,),
+        )
+
     def _selected(self, sessions: list[xr.DataArray]) -> tuple[list[xr.DataArray], list[str]]:
         if self.selective is None:
             return sessions, []
@@ -114,3 +135,15 @@ class Ccm(Tuning):
         )
         panel = Panel.of(plot_ccm(result), "Cross-correlation matrix", caption)
         return Outcome({"ccm": result}, _scores(result), [panel])
+
+    def methods(self) -> Method:
+        preset = self.regressors == [PRESET]
+        regressors = "the first three cues' ranks" if preset else series(self.regressors)
+        covariates = series(["the cues' consistency"] * preset + self.covariates)
+        return self.method(
+            f"Each unit was regressed on {regressors}"
+            f"{f', controlling for {covariates}' if covariates else ''}, and the t-values were "
+            "correlated across units in a cross-correlation matrix (Bénon et al.). Cells were "
+            f"tested without their shared error, at {self.alpha:g} with Bonferroni's correction.",
+            cite=(BENON,),
+        )

@@ -12,12 +12,20 @@ from neurodyn.pipelines.analyses.base import Outcome
 from neurodyn.pipelines.choice_tables import ChoiceAnalysis
 from neurodyn.pipelines.sections import Positive
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel
+from neurodyn.report.content import Method, Panel
 from neurodyn.report.figures.cue_choices import (
     plot_irrational_choices,
     plot_pseudo_values,
     plot_value_profile,
 )
+from neurodyn.report.references import BENON
+
+
+def _profile_in_words(prior_sd: float) -> str:
+    return (
+        "The value of each combination of probability and magnitude was fitted to the choices by "
+        f"logistic regression, with a Gaussian prior of SD {prior_sd:g} (Bénon et al.)."
+    )
 
 
 class ValueProfile(ChoiceAnalysis):
@@ -37,6 +45,9 @@ class ValueProfile(ChoiceAnalysis):
         )
         panel = Panel.of(plot_value_profile(result), "Value profile", caption)
         return Outcome({"profile": result}, [], [panel])
+
+    def methods(self) -> Method:
+        return self.method(_profile_in_words(self.prior_sd), cite=(BENON,))
 
 
 class IrrationalChoices(ChoiceAnalysis):
@@ -69,6 +80,14 @@ class IrrationalChoices(ChoiceAnalysis):
         panel = Panel.of(plot_irrational_choices(result), "Irrational choices", caption)
         return Outcome({"rates": result}, scores, [panel])
 
+    def methods(self) -> Method:
+        return self.method(
+            _profile_in_words(self.prior_sd),
+            "A choice of the option with the lower fitted value counted as irrational. Rates were "
+            "also corrected for the difference in value.",
+            cite=(BENON,),
+        )
+
 
 class PseudoValueProfiles(ChoiceAnalysis):
     section: ClassVar = "pseudo_value_profiles"
@@ -89,3 +108,11 @@ class PseudoValueProfiles(ChoiceAnalysis):
         )
         panel = Panel.of(plot_pseudo_values(result), "Pseudo-value profile", caption)
         return Outcome({"profiles": result}, scores, [panel])
+
+    def methods(self) -> Method:
+        return self.method(
+            "Pseudo-values of the attended option were fitted to the choices by the ranks of its "
+            f"current and previous cue, with a Gaussian prior of SD {self.prior_sd:g}. The "
+            "asymmetry is the current rank's weight minus the previous one's (Bénon et al.).",
+            cite=(BENON,),
+        )

@@ -12,8 +12,10 @@ from neurodyn.decoding.pseudopopulation import decode_pseudopopulation
 from neurodyn.pipelines.analyses.base import Analysis, Outcome
 from neurodyn.pipelines.sections import Count, CountOrZero, Name, Number, OneOrMore
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Method, Panel, Score
 from neurodyn.report.figures.over_time import plot_generalizations, plot_time_courses
+from neurodyn.report.prose import folds, series
+from neurodyn.report.references import GU
 
 Level = Annotated[Number, Field(gt=0, lt=1)]
 TwoOrMore = Annotated[Count, Field(ge=2)]
@@ -53,6 +55,14 @@ class _TimeCourse(Analysis):
 
     def _method(self) -> str:
         return "LDA"
+
+    def _decoded(self, cv: Any) -> str:
+        shrinkage = "Ledoit-Wolf" if self.shrinkage == "auto" else f"{self.shrinkage:g}"
+        across = " Each step's decoder was also tested at every other." if self.generalize else ""
+        return (
+            f"We decoded {series(self.label)} at each time step by linear discriminant analysis "
+            f"(shrinkage: {shrinkage}), and scored balanced accuracy under {folds(cv)}.{across}"
+        )
 
     def _scores(self, label: str, result: xr.Dataset, steps: list[int]) -> list[Score]:
         """The accuracy at the times asked for, or else at its peak."""
@@ -104,6 +114,15 @@ def _cluster_caption(n_permutations: int, alpha: float) -> str:
     )
 
 
+def _cluster_test(n_permutations: int, alpha: float) -> str:
+    if not n_permutations:
+        return ""
+    return (
+        f"Clusters of time steps were tested at {alpha:g} against "
+        f"{counted(n_permutations, 'shuffle')} of the labels."
+    )
+
+
 class DecodeOverTime(_TimeCourse):
     section: ClassVar = "decode_over_time"
     rank: ClassVar = 30
@@ -124,6 +143,13 @@ class DecodeOverTime(_TimeCourse):
     def _caption(self) -> str:
         return "Held-out accuracy of LDA at each time, with its 95% interval. " + _cluster_caption(
             self.n_permutations, self.alpha
+        )
+
+    def methods(self) -> Method:
+        return self.method(
+            self._decoded(self.cv),
+            f"No value of {self.groups} was split between folds." if self.groups else "",
+            _cluster_test(self.n_permutations, self.alpha),
         )
 
 
@@ -159,3 +185,15 @@ class DecodePseudopopulation(_TimeCourse):
                 "That test also passes many times that hold no signal."
             )
         return drawn + _cluster_caption(self.n_permutations, self.alpha or 0.05)
+
+    def methods(self) -> Method:
+        ranksum = "Real and shuffled resamples were compared by a one-sided rank-sum test."
+        clusters = _cluster_test(self.n_permutations, self.alpha or 0.05)
+        return self.method(
+            f"Pseudo-populations were drawn {counted(self.n_resamples, 'time')}, with "
+            f"{self.n_trials} trials of each class for each "
+            f"{'session' if self.simultaneous else 'unit'} (Gu et al., 2025).",
+            self._decoded(self.cv),
+            ranksum if self.test == "ranksum" else clusters,
+            cite=(GU,),
+        )

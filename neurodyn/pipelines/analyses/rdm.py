@@ -15,8 +15,9 @@ from neurodyn.geometry.rdm_models import label_models
 from neurodyn.pipelines.analyses.base import Analysis, Outcome, Results
 from neurodyn.pipelines.sections import Count, CountOrZero, OneOrMore
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Exhibit, Method, Panel, Score
 from neurodyn.report.figures.rdms import plot_evaluation, plot_rdm, plot_rdms
+from neurodyn.report.prose import series
 
 
 class Rdm(Analysis):
@@ -62,7 +63,21 @@ class Rdm(Analysis):
                 panels.append(self._model_panel(found, "RDM against the models over time"))
         return Outcome(results, scores, panels)
 
-    def overview(self, results: Mapping[str, Results]) -> list[Panel]:
+    def methods(self) -> Method:
+        models = [f"{name} (categorical)" for name in self.categorical]
+        models += [f"{name} (graded)" for name in self.graded]
+        return self.method(
+            f"Representational dissimilarity matrices held the {self.metric.replace('_', ' ')} "
+            f"distance between the conditions of {series(self.by)}"
+            f"{', with each unit z-scored across conditions' if self.standardize else ''}.",
+            f"They were compared ({self.method}) with models of {series(models)}, with "
+            f"{self.n_bootstrap} bootstrap samples for intervals and {self.n_permutations} "
+            "shuffles of the conditions for p-values."
+            if models
+            else "",
+        )
+
+    def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
         if len(results) < 2:
             return []
         rdms: Any = {subject: own["rdm"] for subject, own in results.items()}

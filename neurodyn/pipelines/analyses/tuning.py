@@ -17,9 +17,11 @@ from neurodyn.pipelines.analyses.base import Outcome
 from neurodyn.pipelines.analyses.tuning_base import Alpha, Tuning
 from neurodyn.pipelines.sections import CountOrZero, OneOrMore, Value
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Panel, Score
+from neurodyn.report.content import Method, Panel, Score
 from neurodyn.report.figures import tuning as figures
 from neurodyn.report.figures.tuning import parts
+from neurodyn.report.prose import series
+from neurodyn.report.references import BENON, GU
 
 _LEVEL = 0.05
 
@@ -56,6 +58,12 @@ class _OfRegression(Tuning):
         settings = self.settings("regressors", "by", "where", "scale")
         return regress(self.activities(subject), window=self.phases, **settings)
 
+    def regressed(self) -> str:
+        activity = "z-scored activity" if self.scale else "activity"
+        return (
+            f"Each unit's {activity} was regressed on {series(self.regressors)} by least squares."
+        )
+
 
 class Regress(_OfRegression):
     section: ClassVar = "regress"
@@ -67,6 +75,9 @@ class Regress(_OfRegression):
         figure = figures.plot_regression(result)
         panel = Panel.of(figure, f"Tuning to {label}", _caption(result, "t-values"))
         return Outcome({"regression": result}, _shares(result, label), [panel])
+
+    def methods(self) -> Method:
+        return self.method(self.regressed(), "Its weights were t-tested, without correction.")
 
 
 class RocPreference(Tuning):
@@ -84,6 +95,13 @@ class RocPreference(Tuning):
         caption = _caption(result, "area under the ROC curve")
         panel = Panel.of(figures.plot_preference(result), f"Preference for {self.label}", caption)
         return Outcome({"preference": result}, _shares(result, self.label), [panel])
+
+    def methods(self) -> Method:
+        return self.method(
+            f"Each unit's preference for {self.label} was the area under its ROC curve "
+            "(Gu et al., 2025).",
+            cite=(GU,),
+        )
 
 
 class AnovaSelectivity(Tuning):
@@ -107,6 +125,13 @@ class AnovaSelectivity(Tuning):
         caption = _caption(result, "share of variance that the conditions explain")
         panel = Panel.of(figures.plot_anova(result), f"Selectivity for {label}", caption)
         return Outcome({"anova": result}, scores + _shares(result, label), [panel])
+
+    def methods(self) -> Method:
+        corrected = ", Bonferroni-corrected for the windows tested" if self.bonferroni else ""
+        return self.method(
+            f"A unit counted as selective if a one-way ANOVA over the conditions of "
+            f"{series(self.labels)} gave p < {self.alpha:g}{corrected}."
+        )
 
 
 class AxisAngle(_OfRegression):
@@ -133,6 +158,12 @@ class AxisAngle(_OfRegression):
         caption = "The angle between the units' regression weights. Noise draws it towards 90°."
         panel = Panel.of(figures.plot_angles(angles), f"Coding axes of {label}", caption)
         return Outcome({"angle": angles}, scores, [panel])
+
+    def methods(self) -> Method:
+        angle = (
+            "Angles were measured between the population's vectors of weights (Gu et al., 2025)."
+        )
+        return self.method(self.regressed(), angle, cite=(GU,))
 
 
 class ClassifyCells(Tuning):
@@ -168,3 +199,12 @@ class ClassifyCells(Tuning):
         )
         panel = Panel.of(figures.plot_cell_types(result), "Types of cell", caption)
         return Outcome({"cells": result}, scores, [panel])
+
+    def methods(self) -> Method:
+        variables = series([*self.offer_values, self.chosen_value, self.choice])
+        return self.method(
+            f"Each unit was regressed on {variables} in turn, and classed by the one that "
+            f"explained most variance, if p < {self.alpha:g} (Bénon et al.).",
+            f"{self.n_shuffles} shuffles of the trials gave chance." if self.n_shuffles else "",
+            cite=(BENON,),
+        )
