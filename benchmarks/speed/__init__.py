@@ -1,0 +1,1 @@
+"""neurodyn's speed beside its peers'. Run with ``make bench``."""

@@ -1,0 +1,57 @@
+"""Time neurodyn beside its peers, and print the tables of docs/performance.md."""
+
+import argparse
+import importlib
+import multiprocessing
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from benchmarks.speed import tables
+from benchmarks.speed.harness import CPU_TIME, measure
+
+BENCHMARKS = ("em", "dtw", "power", "lda", "rdms", "value_networks", "offer_networks", "patient")
+_CORES = 2
+
+
+def run_benchmark(name: str, with_peers: bool) -> list[dict[str, Any]]:
+    module = importlib.import_module(f"benchmarks.speed.{name}")
+    return [measure(case, with_peers=with_peers) for case in module.cases()]
+
+
+def in_own_process(work: Any, *arguments: Any) -> Any:
+    """So that no library's threads, nor its memory, outlast its own benchmark."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def confine(n_cores: int) -> None:
+    """Give this process, and all that it starts, the same few cores."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-n_cores:])
+    os.environ.update(OMP_NUM_THREADS=str(n_cores), NUMBA_NUM_THREADS=str(n_cores))
+    os.environ["NEURODYN_PROGRESS"] = "0"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--cpu-time", action="store_true", help="on one core, for a busy machine")
+    parser.add_argument("--no-peers", action="store_true", help="time neurodyn alone")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+    confine(1 if options.cpu_time else _CORES)
+    if options.cpu_time:
+        os.environ[CPU_TIME] = "1"
+    results = []
+    for name in options.names or BENCHMARKS:
+        print(f"Timing {name}", file=sys.stderr, flush=True)
+        results += in_own_process(run_benchmark, name, not options.no_peers)
+    print(tables.against_peers(results))
+    return int(not all(peer["agrees"] for result in results for peer in result["peers"]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,127 @@
+"""Timing neurodyn against its peers.
+
+A benchmark is a module of this package with a generator ``cases()`` of `Case`. It builds its
+inputs there, outside the timed calls. ``dtw.py`` is a short example.
+"""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from neurodyn.core.compute import thread_count
+
+CPU_TIME = "NEURODYN_BENCH_CPU_TIME"
+# Quick calls are repeated within a sample until it lasts this long.
+_LEAST_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Run:
+    """One way to do the work. ``call`` is timed, and returns the answer."""
+
+    call: Callable[[], Any]
+    # How many times over one call does the work of the table's row: 50 for 50 iterations of which
+    # the row is one, or 0.1 for a tenth of the models.
+    units: float = 1.0
+    setting: str = ""  # such as "n_jobs=2", for the table
+    threads: int | None = None  # a limit for BLAS and OpenMP; by default, every core
+    warm_up: Callable[[], Any] | None = None  # a cheaper call that compiles and starts the same
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Another library. Each of its ``runs`` is tried once, and the fastest is then repeated."""
+
+    name: str
+    runs: Sequence[Run]
+    # Given our answer and the peer's: how far apart they are. Beyond ``tolerance`` the run fails.
+    difference: Callable[[Any, Any], float]
+    tolerance: float
+    compared: str  # what ``difference`` measures, in a few words
+    must: float | None = None
+    goal: float | None = None
+    repeats: int = 3
+
+
+@dataclass(frozen=True)
+class Case:
+    work: str
+    ours: Run
+    peers: Sequence[Peer] = ()
+    repeats: int = 5
+    # The floating-point operations in one unit of our work, and which of the machine's rates they
+    # are held against: "matmul64", "matmul32", "fft64" or "fft32".
+    flops: float | None = None
+    rate: str = "matmul64"
+
+
+def cores() -> int:
+    """How many cores each side may use: 1 when tuning by CPU time."""
+    return thread_count()
+
+
+def each_thread_count(call: Callable[[], Any], **options: Any) -> list[Run]:
+    """The same call with one BLAS thread and with one per core."""
+    counts = sorted({1, cores()})
+    return [Run(call, setting=f"threads={count}", threads=count, **options) for count in counts]
+
+
+def relative_difference(ours: Any, theirs: Any) -> float:
+    """The largest difference, as a share of the peer's largest value."""
+    return float(np.abs(np.asarray(ours) - np.asarray(theirs)).max() / np.abs(theirs).max())
+
+
+def sample(run: Run) -> tuple[float, Any]:
+    """Seconds per unit of work, and the answer."""
+    clock = time.process_time if os.environ.get(CPU_TIME) else time.perf_counter
+    with threadpool_limits(run.threads):
+        start, calls = clock(), 0
+        while not calls or clock() - start < _LEAST_SECONDS:
+            answer, calls = run.call(), calls + 1
+        return (clock() - start) / calls / run.units, answer
+
+
+def warm(run: Run) -> None:
+    with threadpool_limits(run.threads):
+        (run.warm_up or run.call)()
+
+
+def measure(case: Case, *, with_peers: bool = True) -> dict[str, Any]:
+    """Our times, and each peer's at its best setting, as plain data."""
+    warm(case.ours)
+    seconds = []
+    for _ in range(case.repeats):
+        taken, answer = sample(case.ours)
+        seconds.append(taken)
+    return {
+        "work": case.work,
+        "seconds": seconds,
+        "peers": [_measure_peer(peer, answer) for peer in case.peers if with_peers],
+        "flops_per_second": case.flops and case.flops / median(seconds),
+        "rate": case.rate,
+    }
+
+
+def _measure_peer(peer: Peer, our_answer: Any) -> dict[str, Any]:
+    tried = []
+    for run in peer.runs:
+        warm(run)
+        taken, answer = sample(run)
+        tried.append((taken, peer.difference(our_answer, answer), run))
+    first, difference, best = min(tried, key=lambda entry: entry[0])
+    return {
+        "name": peer.name,
+        "setting": best.setting,
+        "seconds": [first, *(sample(best)[0] for _ in range(peer.repeats - 1))],
+        "difference": float(difference),
+        "agrees": bool(difference <= peer.tolerance),
+        "compared": peer.compared,
+        "must": peer.must,
+        "goal": peer.goal,
+    }

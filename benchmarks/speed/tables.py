@@ -1,0 +1,53 @@
+"""Measurements as Markdown."""
+
+from collections.abc import Iterable, Sequence
+from statistics import median
+from typing import Any
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:], ""])
+
+
+def number(value: float) -> str:
+    """To two digits, or three from 100."""
+    return f"{float(f'{value:.3g}'):,.0f}" if value >= 10 else f"{value:#.2g}".rstrip(".")
+
+
+def duration(seconds: float) -> str:
+    return f"{number(seconds)} s" if seconds >= 1 else f"{number(seconds * 1e3)} ms"
+
+
+def against_peers(results: Sequence[dict[str, Any]]) -> str:
+    header = ("Work", "neurodyn", "Peer", "Its time", "Ratio (range)", "Must / goal", "Difference")
+    return table(header, (row for result in results for row in _rows(result)))
+
+
+def _rows(result: dict[str, Any]) -> list[list[str]]:
+    ours = result["seconds"]
+    rows = [["", "", *_peer_cells(ours, peer)] for peer in result["peers"]] or [[""] * 7]
+    rows[0][:2] = result["work"], duration(median(ours))
+    return rows
+
+
+def _peer_cells(ours: list[float], peer: dict[str, Any]) -> list[str]:
+    theirs = peer["seconds"]
+    ratio, low, high = (
+        median(theirs) / median(ours),
+        min(theirs) / max(ours),
+        max(theirs) / min(ours),
+    )
+    targets = ""
+    if peer["must"]:
+        verdict = (
+            "goal met" if ratio >= peer["goal"] else "met" if ratio >= peer["must"] else "SHORT"
+        )
+        targets = f"{peer['must']:,g}× / {peer['goal']:,g}×: {verdict}"
+    return [
+        peer["name"] + (f" ({peer['setting']})" if peer["setting"] else ""),
+        duration(median(theirs)),
+        f"**{number(ratio)}×** ({number(low)}–{number(high)})",
+        targets,
+        f"{peer['difference']:.1g} {peer['compared']}" + ("" if peer["agrees"] else ": DISAGREES"),
+    ]
