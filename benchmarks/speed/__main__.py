@@ -1,29 +1,14 @@
 """Time neurodyn beside its peers, and print the tables of docs/performance.md."""
 
 import argparse
-import importlib
-import multiprocessing
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
 from benchmarks.speed import tables
-from benchmarks.speed.harness import CPU_TIME, measure
+from benchmarks.speed.harness import CPU_TIME, in_own_process, run_benchmark
 
 BENCHMARKS = ("em", "dtw", "power", "lda", "rdms", "value_networks", "offer_networks", "patient")
 _CORES = 2
-
-
-def run_benchmark(name: str, with_peers: bool) -> list[dict[str, Any]]:
-    module = importlib.import_module(f"benchmarks.speed.{name}")
-    return [measure(case, with_peers=with_peers) for case in module.cases()]
-
-
-def in_own_process(work: Any, *arguments: Any) -> Any:
-    """So that no library's threads, nor its memory, outlast its own benchmark."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
 
 
 def confine(n_cores: int) -> None:

@@ -4,9 +4,12 @@ A benchmark is a module of this package with a generator ``cases()`` of `Case`. 
 inputs there, outside the timed calls. ``dtw.py`` is a short example.
 """
 
+import importlib
+import multiprocessing
 import os
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
@@ -125,3 +128,14 @@ def _measure_peer(peer: Peer, our_answer: Any) -> dict[str, Any]:
         "must": peer.must,
         "goal": peer.goal,
     }
+
+
+def run_benchmark(name: str, with_peers: bool) -> list[dict[str, Any]]:
+    module = importlib.import_module(f"benchmarks.speed.{name}")
+    return [measure(case, with_peers=with_peers) for case in module.cases()]
+
+
+def in_own_process(work: Any, *arguments: Any) -> Any:
+    """So that no library's threads, nor its memory, outlast its own benchmark."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
