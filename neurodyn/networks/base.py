@@ -42,6 +42,9 @@ class BaseTask(ABC):
     # How many members make one piece of work, and so how often a checkpoint is written.
     _group_size: ClassVar[int]
 
+    def _members_per_group(self) -> int:
+        return self._group_size
+
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
         """Plain values from which the constructor makes the same task."""

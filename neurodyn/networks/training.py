@@ -53,7 +53,7 @@ def train(
     fits = _resumed(path, history) if path and path.exists() else []
     done = {int(model) for fit in fits for model in fit.weights["model"]}
     wanted = [Member(seed, model) for model in range(n_models) if model not in done]
-    size = task._group_size
+    size = task._members_per_group()
     groups = [wanted[start : start + size] for start in range(0, len(wanted), size)]
     work = partial(_trained, task, check_count("max_tries", max_tries), device, options)
     for found in spread(work, groups, f"Training {counted(len(wanted), 'network')}"):
