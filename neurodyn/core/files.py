@@ -5,7 +5,7 @@ import os
 import pkgutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -36,6 +36,15 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Write a text file atomically."""
     with written_atomically(path) as partial:
         partial.write_text(text, encoding=encoding, newline="")
+
+
+def write_changed(path: Path, content: bytes) -> None:
+    """Write a file atomically, unless it holds just this already."""
+    with suppress(OSError):
+        if path.stat().st_size == len(content) and path.read_bytes() == content:
+            return
+    with written_atomically(path) as partial:
+        partial.write_bytes(content)
 
 
 def modules_of(package: str) -> list[ModuleType]:

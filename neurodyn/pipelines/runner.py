@@ -23,7 +23,7 @@ from neurodyn.pipelines.study import Study, read_study
 from neurodyn.pipelines.subject import Subject
 from neurodyn.report.content import Exhibit, Panel, Report, SubjectReport
 from neurodyn.report.figures.signals import plot_spectra
-from neurodyn.report.page import write_report
+from neurodyn.report.page import write_report, write_subject
 from neurodyn.report.scores import score_table, write_scores
 from neurodyn.storage.saving import save
 
@@ -67,7 +67,7 @@ def run(study: Study, out: Path, say: Callable[[str], None]) -> list[SubjectRepo
         for analysis, found in results[settings.name].items():
             for key, result in found.items():
                 save(result, out / "subjects" / settings.name / analysis / f"{key}.nc")
-        reports.append(report)
+        reports.append(write_subject(report, study.title, out))
         if report.excluded:
             del results[settings.name]
     joint = _run_joint(study, sources, folder, out, say)

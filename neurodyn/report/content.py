@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from neurodyn.core.history import plain
-from neurodyn.report.style import as_png
+from neurodyn.report.numbers import figure_numbers
+from neurodyn.report.spreadsheets import as_csv
+from neurodyn.report.style import as_png, as_svg
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class Panel:
 
     @classmethod
     def of(cls, figure: Figure, title: str, caption: str) -> Self:
-        return cls(title, caption, as_png(figure))
+        png = as_png(figure)
+        # The layout is settled by now, and is most of the cost of drawing.
+        figure.set_layout_engine("none")
+        return cls(title, caption, png, as_svg(figure), as_csv(figure_numbers(figure)).encode())
 
 
 @dataclass(frozen=True)

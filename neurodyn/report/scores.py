@@ -7,11 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from neurodyn.core.files import write_text
+from neurodyn.core.files import write_changed
 from neurodyn.report.content import Score, SubjectReport
-
-FORMAT_VERSION = 1
-_FORMULA_OPENINGS = ("=", "+", "-", "@", "\t", "\r")
+from neurodyn.report.spreadsheets import as_csv
 
 
 def score_table(subjects: Sequence[SubjectReport]) -> pd.DataFrame:
@@ -28,13 +26,7 @@ def score_table(subjects: Sequence[SubjectReport]) -> pd.DataFrame:
 
 def write_scores(table: pd.DataFrame, path: Path) -> None:
     """Write the table so that a spreadsheet takes none of its text for a formula."""
-
-    def inert(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_OPENINGS)
-        return f"'{value}" if risky else value
-
-    text = table.astype(object).map(inert).assign(format_version=FORMAT_VERSION)
-    write_text(path, text.to_csv(index=False, lineterminator="\n"))
+    write_changed(path, as_csv(table).encode())
 
 
 def number(value: Any) -> str:
@@ -42,6 +34,15 @@ def number(value: Any) -> str:
     if pd.isna(value):
         return ""
     return f"{value:.3f}" if 0.001 <= abs(value) < 1000 or value == 0 else f"{value:.3g}"
+
+
+def cell(value: Any) -> str:
+    """Any entry of a table as people read it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and not (value.is_integer() and 1 < abs(value) < 1e6):
+        return number(value)
+    return "" if value is None else f"{value:.0f}" if isinstance(value, float) else str(value)
 
 
 def readable_rows(table: pd.DataFrame) -> list[dict[str, str]]:

@@ -79,8 +79,18 @@ def colours(count: int) -> list[Any]:
 
 def as_png(figure: Figure) -> bytes:
     """The figure as it goes into a report."""
+    return _saved(figure, format="png", dpi=130)
+
+
+def as_svg(figure: Figure) -> bytes:
+    """The figure for a paper: its text stays editable, and the same figure gives the same file."""
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "neurodyn"}):
+        return _saved(figure, format="svg", dpi=200, metadata={"Date": None, "Creator": "neurodyn"})
+
+
+def _saved(figure: Figure, **options: Any) -> bytes:
     stream = io.BytesIO()
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format="png", dpi=130)
+        figure.savefig(stream, **options)
     return stream.getvalue()

@@ -39,7 +39,7 @@ def test_decode_goes_from_raw_voltage_to_a_report(neurodyn, tmp_path):
     assert "PCA+ED" in out
     assert "left out 1 channel" in err
     assert pd.read_csv(tmp_path / "here/scores.csv")["p_value"].item() == 0.025
-    assert "notch(frequency=60" in (tmp_path / "here/report.html").read_text(encoding="utf-8")
+    assert "notched at 60 Hz" in (tmp_path / "here/report.html").read_text(encoding="utf-8")
 
 
 def test_decode_takes_spikes(neurodyn, tmp_path):

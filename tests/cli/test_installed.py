@@ -41,5 +41,6 @@ def test_the_demo_runs_from_an_installed_copy_where_nothing_is_writable(source, 
     scores = pd.read_csv(tmp_path / "neurodyn-demo" / "scores.csv")
     assert len(scores) == 12
     assert scores.groupby("subject")["value"].mean().between(0.65, 0.85).all()
-    assert (tmp_path / "neurodyn-demo" / "report.html").read_text("utf-8").count("<img") == 13
+    pages = (tmp_path / "neurodyn-demo").rglob("report.html")
+    assert sum(page.read_text("utf-8").count("<img") for page in pages) == 13
     assert (site / "neurodyn" / "_bundled" / "io" / "monkey-lfp.toml").exists()

@@ -128,7 +128,7 @@ def test_cue_sequences_from_a_file_to_the_report(rng, tmp_path):
         assert nd.plot(saved).axes[0].has_data()
         assert nd.plot(alone).axes[0].has_data()
     assert scores.query("measure == 'asymmetry'")["high"].iloc[0] < 0
-    assert (tmp_path / "out/report.html").read_text().count("<img") == 3
+    assert (tmp_path / "out/subjects/a/report.html").read_text().count("<img") == 3
 
 
 @pytest.mark.parametrize("chose", [[0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1], [0, 1, 1, 0]])

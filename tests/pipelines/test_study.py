@@ -42,7 +42,8 @@ def test_a_run_writes_what_the_library_computes(folder):
     assert (row["method"], row["n_trials"], row["format_version"]) == ("PCA+ED", 20, 1)
     assert row["value"] == pytest.approx(expected["accuracy"].item())
     assert row["p_value"] == scores["p_value"][0] == expected["p_value"]
-    assert "block is 2 (in decode only)" in (folder / "out/report.html").read_text(encoding="utf-8")
+    page = (folder / "out/subjects/one/report.html").read_text(encoding="utf-8")
+    assert "block is 2 (in decode only)" in page
 
 
 def test_the_resolved_study_runs_again_to_the_same_scores(folder):
@@ -66,7 +67,7 @@ def test_users_text_stays_text_in_the_page_and_the_table(folder):
     nd.save(activity.assign_coords({"=1+1": ("trial", labels)}), folder / "one.nc")
     text = STUDY.replace('"choice"', '"=1+1"').replace('"one"', '"@one"\nbad_channels = "<script>"')
     run(folder, 'title = "<img src=x>"\n' + text)
-    page = (folder / "out/report.html").read_text(encoding="utf-8")
+    page = "".join(path.read_text("utf-8") for path in folder.glob("out/**/report.html"))
     assert "&lt;script&gt;" in page
     assert not any(markup in page for markup in ("<script", "<img src=x", "http://", "https://"))
     row = pd.read_csv(folder / "out/scores.csv").iloc[0]
@@ -139,7 +140,7 @@ def test_a_trial_with_unobserved_time_is_dropped_and_not_the_subject(folder):
     activity[4, 1, 3:5] = np.nan
     nd.save(activity, folder / "one.nc")
     assert run(folder, STUDY)["n_trials"].tolist() == [29, 29]
-    assert "was not observed" in (folder / "out/report.html").read_text(encoding="utf-8")
+    assert "was not observed" in (folder / "out/subjects/one/report.html").read_text("utf-8")
 
 
 def test_the_sample_study_of_neurons_finds_what_was_planted(project, tmp_path):

@@ -22,7 +22,7 @@ def test_the_peak_is_named_as_one_and_has_no_interval(tmp_path, rng):
     assert (score.method, score.measure) == ("LDA at 0.2 s", "peak_balanced_accuracy")
     assert (score.value, score.p_value, score.n_trials) == (1, 0.05, 50)
     assert np.isnan(score.low)
-    assert "Generalisation" in (tmp_path / "out" / "report.html").read_text()
+    assert "Generalisation" in next(tmp_path.glob("out/subjects/*/report.html")).read_text()
 
 
 def test_each_label_is_scored_at_the_times_asked_for(tmp_path, rng):

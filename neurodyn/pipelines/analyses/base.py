@@ -52,7 +52,7 @@ class Analysis(Section):
         """What it does, as sentences for a paper."""
         raise NotImplementedError
 
-    def method(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
+    def write_up(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
         """These sentences, followed by any on this analysis's own window and trials."""
         window = f"This analysis used the time from {span(self.window)}." if self.window else ""
         parts = [*sentences, window, selection(self.keep, self.exclude)]

@@ -84,7 +84,7 @@ class CorrelateWeights(Tuning):
         given = self.regressors
         each = isinstance(given, dict) and [f"{series(v)} in {k}" for k, v in given.items()]
         test = self.selective
-        return self.method(
+        return self.write_up(
             f"Each unit's {'z-scored ' if self.scale else ''}activity was regressed on "
             f"{series(each or given)}, and the weights were correlated across units (Gu et al., "
             "2025), both as they are and without the error that weights of the same trials share.",
@@ -140,7 +140,7 @@ class Ccm(Tuning):
         preset = self.regressors == [PRESET]
         regressors = "the first three cues' ranks" if preset else series(self.regressors)
         covariates = series(["the cues' consistency"] * preset + self.covariates)
-        return self.method(
+        return self.write_up(
             f"Each unit was regressed on {regressors}"
             f"{f', controlling for {covariates}' if covariates else ''}, and the t-values were "
             "correlated across units in a cross-correlation matrix (Bénon et al.). Cells were "

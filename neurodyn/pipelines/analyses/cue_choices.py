@@ -47,7 +47,7 @@ class ValueProfile(ChoiceAnalysis):
         return Outcome({"profile": result}, [], [panel])
 
     def methods(self) -> Method:
-        return self.method(_profile_in_words(self.prior_sd), cite=(BENON,))
+        return self.write_up(_profile_in_words(self.prior_sd), cite=(BENON,))
 
 
 class IrrationalChoices(ChoiceAnalysis):
@@ -81,7 +81,7 @@ class IrrationalChoices(ChoiceAnalysis):
         return Outcome({"rates": result}, scores, [panel])
 
     def methods(self) -> Method:
-        return self.method(
+        return self.write_up(
             _profile_in_words(self.prior_sd),
             "A choice of the option with the lower fitted value counted as irrational. Rates were "
             "also corrected for the difference in value.",
@@ -110,7 +110,7 @@ class PseudoValueProfiles(ChoiceAnalysis):
         return Outcome({"profiles": result}, scores, [panel])
 
     def methods(self) -> Method:
-        return self.method(
+        return self.write_up(
             "Pseudo-values of the attended option were fitted to the choices by the ranks of its "
             f"current and previous cue, with a Gaussian prior of SD {self.prior_sd:g}. The "
             "asymmetry is the current rank's weight minus the previous one's (Bénon et al.).",

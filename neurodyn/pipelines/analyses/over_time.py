@@ -146,7 +146,7 @@ class DecodeOverTime(_TimeCourse):
         )
 
     def methods(self) -> Method:
-        return self.method(
+        return self.write_up(
             self._decoded(self.cv),
             f"No value of {self.groups} was split between folds." if self.groups else "",
             _cluster_test(self.n_permutations, self.alpha),
@@ -189,7 +189,7 @@ class DecodePseudopopulation(_TimeCourse):
     def methods(self) -> Method:
         ranksum = "Real and shuffled resamples were compared by a one-sided rank-sum test."
         clusters = _cluster_test(self.n_permutations, self.alpha or 0.05)
-        return self.method(
+        return self.write_up(
             f"Pseudo-populations were drawn {counted(self.n_resamples, 'time')}, with "
             f"{self.n_trials} trials of each class for each "
             f"{'session' if self.simultaneous else 'unit'} (Gu et al., 2025).",

@@ -66,7 +66,7 @@ class Rdm(Analysis):
     def methods(self) -> Method:
         models = [f"{name} (categorical)" for name in self.categorical]
         models += [f"{name} (graded)" for name in self.graded]
-        return self.method(
+        return self.write_up(
             f"Representational dissimilarity matrices held the {self.metric.replace('_', ' ')} "
             f"distance between the conditions of {series(self.by)}"
             f"{', with each unit z-scored across conditions' if self.standardize else ''}.",

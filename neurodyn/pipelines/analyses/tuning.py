@@ -77,7 +77,7 @@ class Regress(_OfRegression):
         return Outcome({"regression": result}, _shares(result, label), [panel])
 
     def methods(self) -> Method:
-        return self.method(self.regressed(), "Its weights were t-tested, without correction.")
+        return self.write_up(self.regressed(), "Its weights were t-tested, without correction.")
 
 
 class RocPreference(Tuning):
@@ -97,7 +97,7 @@ class RocPreference(Tuning):
         return Outcome({"preference": result}, _shares(result, self.label), [panel])
 
     def methods(self) -> Method:
-        return self.method(
+        return self.write_up(
             f"Each unit's preference for {self.label} was the area under its ROC curve "
             "(Gu et al., 2025).",
             cite=(GU,),
@@ -128,7 +128,7 @@ class AnovaSelectivity(Tuning):
 
     def methods(self) -> Method:
         corrected = ", Bonferroni-corrected for the windows tested" if self.bonferroni else ""
-        return self.method(
+        return self.write_up(
             f"A unit counted as selective if a one-way ANOVA over the conditions of "
             f"{series(self.labels)} gave p < {self.alpha:g}{corrected}."
         )
@@ -163,7 +163,7 @@ class AxisAngle(_OfRegression):
         angle = (
             "Angles were measured between the population's vectors of weights (Gu et al., 2025)."
         )
-        return self.method(self.regressed(), angle, cite=(GU,))
+        return self.write_up(self.regressed(), angle, cite=(GU,))
 
 
 class ClassifyCells(Tuning):
@@ -202,7 +202,7 @@ class ClassifyCells(Tuning):
 
     def methods(self) -> Method:
         variables = series([*self.offer_values, self.chosen_value, self.choice])
-        return self.method(
+        return self.write_up(
             f"Each unit was regressed on {variables} in turn, and classed by the one that "
             f"explained most variance, if p < {self.alpha:g} (Bénon et al.).",
             f"{self.n_shuffles} shuffles of the trials gave chance." if self.n_shuffles else "",

@@ -47,10 +47,10 @@ class Tuning(Analysis):
             sessions = label_offers(sessions, rho=self.offers.rho, cross=self.offers.cross)
         return super().activities(replace(subject, sessions=sessions))
 
-    def method(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
+    def write_up(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
         phases = [f"{name} ({_in_words(phase)})" for name, phase in (self.phases or {}).items()]
         by, where = getattr(self, "by", None), getattr(self, "where", None)
-        return super().method(
+        return super().write_up(
             *sentences,
             f"Activity was first averaged within: {series(phases)}." if phases else "",
             f"Trials were analysed separately for each value of {by}." if by else "",
