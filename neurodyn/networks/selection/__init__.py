@@ -1,0 +1,1 @@
+"""Which value networks resemble a monkey's neurons."""
