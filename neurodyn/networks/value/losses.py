@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from neurodyn.networks.value.backends import Array, Cpu
-from neurodyn.networks.value.passes import Run, forward
+from neurodyn.networks.value.passes import Run
 
 
 def _total(values: Array) -> Array:
@@ -26,7 +26,7 @@ class Term(ABC):
     alive: Array | None = field(default=None, kw_only=True)
 
     def run(self, vectors: Array) -> Run:
-        return forward(self.backend, vectors, self.inputs, self.alive)
+        return Run(self.backend, vectors, self.inputs, self.alive)
 
     @abstractmethod
     def loss(self, run: Run) -> Array:
@@ -58,7 +58,7 @@ class Energy(Term):
         return _total(self.weight * run.rates)
 
     def derivatives(self, run: Run, signs: Array) -> tuple[Array, Array]:
-        slope = self.weight * run.rates * (1 - run.rates)
+        slope = self.weight * run.slopes
         # The true curvature changes sign. This is its limit for quiet units, and bounds it.
         return slope, slope**0.5 * signs
 
@@ -73,7 +73,7 @@ class LostInformation(Term):
         return _total(self.weight * (size + 2 * xp.log1p(xp.exp(-size)) - float(np.log(4))))
 
     def derivatives(self, run: Run, signs: Array) -> tuple[Array, Array]:
-        curvature = 2 * self.weight * run.rates * (1 - run.rates)
+        curvature = 2 * self.weight * run.slopes
         return self.weight * (2 * run.rates - 1), curvature**0.5 * signs
 
 

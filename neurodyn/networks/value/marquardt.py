@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from neurodyn.core.compute import run_threaded
 from neurodyn.networks.value.backends import Array, Cpu
+from neurodyn.networks.value.kernels import N_UNITS
 from neurodyn.networks.value.losses import Term
-from neurodyn.networks.value.network import N_UNITS
 from neurodyn.networks.value.passes import RECURRENT, Run, moved, packed
 
 _FIRST_DAMPING = 2e-3
@@ -67,8 +67,7 @@ class Problem:
                 run.backward(push, term.on_states, self.recurrent_only)
                 for push in term.derivatives(run, signs)
             )
-            blocks = [(a @ b.mT).sum(1).reshape(len(a), -1) for a, b in slope]
-            gradient += self.backend.xp.hstack(blocks)
+            gradient += self.backend.summed(slope)
             rows = self.backend.rows(probe)
             curvatures.append(rows @ rows.mT)
         return gradient, sum(curvatures[1:], curvatures[0])

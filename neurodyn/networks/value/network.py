@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from neurodyn.networks.value.kernels import sigmoid
+from neurodyn.networks.value.kernels import N_UNITS, sigmoid
 from neurodyn.networks.value.tree import Tree
 
-N_UNITS = 10
 UNITS = [f"unit_{unit}" for unit in range(N_UNITS)]
 DIMS = {
     "forward": ("unit", "input"),

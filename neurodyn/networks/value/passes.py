@@ -1,22 +1,22 @@
 """The forward and backward passes of training, on ``(member, step, row, trial)`` arrays."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from neurodyn.networks.value.backends import Array, Cpu, Pairs
-from neurodyn.networks.value.network import DIMS, ENCODING, N_UNITS
+from neurodyn.networks.value.kernels import N_FEATURES, N_UNITS
+from neurodyn.networks.value.network import DIMS, ENCODING
 
 # The nine inputs and the bias span only seven dimensions. Training moves in an orthonormal basis
 # of those, which gives the same steps as all ten would, with fewer unknowns.
-_N_INPUTS = 7
 _WITH_BIAS = np.column_stack([ENCODING, np.ones(len(ENCODING))])
-_BASIS = np.linalg.svd(_WITH_BIAS)[2][:_N_INPUTS].T
+_BASIS = np.linalg.svd(_WITH_BIAS)[2][:N_FEATURES].T
 _FEATURES = (_WITH_BIAS @ _BASIS).astype(np.float32)
 
 # Where the recurrent weights lie in a member's vector, between the input's and the readout's.
-RECURRENT = slice(N_UNITS * _N_INPUTS, N_UNITS * (_N_INPUTS + N_UNITS))
+RECURRENT = slice(N_UNITS * N_FEATURES, N_UNITS * (N_FEATURES + N_UNITS))
 
 
 def packed(weights: xr.Dataset) -> np.ndarray:
@@ -59,45 +59,31 @@ def inputs_of(cues: np.ndarray) -> np.ndarray:
     return by_step(_FEATURES.take(cues, axis=0))
 
 
-@dataclass(frozen=True)
 class Run:
-    """A forward pass."""
+    """A forward pass. ``alive`` is 0 for lesioned units, as ``(member, unit, trial)``."""
 
-    vectors: Array
-    inputs: Array
-    states: Array
-    rates: Array
-    outputs: Array
+    def __init__(
+        self, backend: Cpu, vectors: Array, inputs: Array, alive: Array | None = None
+    ) -> None:
+        drive, self.recurrent, self.readout = _parts(vectors)
+        self.backend, self.inputs = backend, inputs
+        self.states, self.rates = backend.forward(drive, self.recurrent, inputs, alive)
+        self.outputs = self.readout[:, None] @ self.rates
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Of the rates by the states, which makes them 0 for a lesioned unit."""
+        return self.rates * (1 - self.rates)
 
     def backward(self, push: Array, on_states: bool, recurrent_only: bool) -> Pairs:
         """Pull a vector at the outputs, or at the states, back to each block of weights.
 
         A trial's derivative for a block is the outer product of its pair, summed over steps.
         """
-        _, recurrent, readout = _parts(self.vectors)
-        slopes = self.rates * (1 - self.rates)  # which are 0 for a lesioned unit
-        errors = push * 1 if on_states else (readout.mT[:, None] @ push) * slopes
-        for step in range(errors.shape[1] - 1, 0, -1):
-            errors[:, step - 1] += (recurrent.mT @ errors[:, step]) * slopes[:, step - 1]
+        errors = push * 1 if on_states else (self.readout.mT[:, None] @ push) * self.slopes
+        self.backend.pull_back(self.recurrent, self.slopes, errors)
         between = (errors[:, 1:], self.rates[:, :-1])
         if recurrent_only:
             return [between]
-        return [
-            (errors, self.inputs),
-            between,
-            (self.outputs * 0 if on_states else push, self.rates),
-        ]
-
-
-def forward(backend: Cpu, vectors: Array, inputs: Array, alive: Array | None = None) -> Run:
-    """Run the members. ``alive`` is 0 for lesioned units, as ``(member, unit, trial)``."""
-    drive, recurrent, readout = _parts(vectors)
-    states = drive[:, None] @ inputs
-    rates = backend.xp.empty_like(states)
-    for step in range(states.shape[1]):
-        if step:
-            states[:, step] += recurrent @ rates[:, step - 1]
-        rates[:, step] = backend.sigmoid(states[:, step])
-        if alive is not None:
-            rates[:, step] *= alive
-    return Run(vectors, inputs, states, rates, readout[:, None] @ rates)
+        at_outputs = self.outputs * 0 if on_states else push
+        return [(errors, self.inputs), between, (at_outputs, self.rates)]

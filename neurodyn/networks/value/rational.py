@@ -12,7 +12,8 @@ from neurodyn.core.errors import NeurodynError, check_count, check_option, check
 from neurodyn.networks.base import Fit, Member
 from neurodyn.networks.value import losses, marquardt
 from neurodyn.networks.value.backends import Cpu, backend_for
-from neurodyn.networks.value.network import DIMS, ENCODING, N_UNITS, UNITS
+from neurodyn.networks.value.kernels import N_UNITS
+from neurodyn.networks.value.network import DIMS, ENCODING, UNITS
 from neurodyn.networks.value.passes import by_step, inputs_of, packed
 from neurodyn.networks.value.sequences import all_sequences, framed_cues, framed_values
 
