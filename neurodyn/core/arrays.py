@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import with_step
 from neurodyn.core.recording import (
+    column_values,
     make_recording,
     with_channel_columns,
     with_events,
@@ -29,6 +30,8 @@ def from_array(
 ) -> Any:
     """An Activity from ``(trial, channel, time)``, or a Recording from ``(channel, time)``.
 
+    ``(model, trial, channel, time)`` gives the Activity of an ensemble.
+
     Parameters
     ----------
     values
@@ -40,8 +43,8 @@ def from_array(
     channels
         Names, or a table with a ``name`` column and any others, such as ``region``.
     **labels
-        For an Activity, one value per trial. For a Recording, columns of its events:
-        ``onset`` in seconds, and optionally ``label`` and others.
+        For an Activity, one value per trial, or per model and trial. For a Recording, columns of
+        its events: ``onset`` in seconds, and optionally ``label`` and others.
 
     Examples
     --------
@@ -50,6 +53,8 @@ def from_array(
     {'trial': 4, 'channel': 2, 'time': 50}
     """
     array = _real_array(values)
+    if array.ndim == 4:
+        return _of_models(array, sfreq, tmin, channels, labels)
     if array.ndim == 2 and tmin != 0:
         raise NeurodynError(
             f"tmin={tmin!r} applies to trials only: a Recording's time starts at its first sample. "
@@ -70,6 +75,28 @@ def from_array(
     return field_signal(recording).rename(None)
 
 
+def _of_models(
+    array: np.ndarray, sfreq: float, tmin: float, channels: Any, labels: dict[str, Any]
+) -> xr.DataArray:
+    models = np.asarray(labels.pop("model", range(len(array))))
+    if not len(array) or models.shape != (len(array),) or len(set(models)) < len(models):
+        raise NeurodynError(
+            f"values has shape {array.shape}, which is read as (model, trial, channel, time). "
+            'It needs a model or more, and any label "model" must name each one differently.'
+        )
+    own = {}
+    for name in [name for name in labels if np.shape(labels[name]) == array.shape[:2]]:
+        label = labels.pop(name)
+        if isinstance(label, xr.DataArray) and set(label.dims) == {"model", "trial"}:
+            label = label.transpose("model", "trial")
+        own[name] = ("model", "trial"), column_values(np.ravel(label)).reshape(array.shape[:2])
+    first = from_array(array[0], sfreq=sfreq, tmin=tmin, channels=channels, **labels)
+    if taken := own.keys() & {*first.coords, *ACTIVITY_DIMS}:
+        raise NeurodynError(f'The label "{min(taken)}" cannot differ by model. Rename it.')
+    activity = first.expand_dims(model=models).copy(deep=False, data=array)
+    return activity.assign_coords(own)
+
+
 def _real_array(values: ArrayLike) -> np.ndarray:
     if isinstance(values, xr.DataArray) and set(values.dims) <= set(ACTIVITY_DIMS):
         values = values.transpose(*ACTIVITY_DIMS, missing_dims="ignore")
@@ -81,9 +108,10 @@ def _real_array(values: ArrayLike) -> np.ndarray:
         ) from None
     if array.dtype.kind not in "fiub":
         raise NeurodynError(f"values must be real numbers, not {array.dtype}.")
-    if array.ndim not in (2, 3):
+    if array.ndim not in (2, 3, 4) or (array.ndim == 4 and "band" in getattr(values, "dims", ())):
         raise NeurodynError(
-            f"values has shape {array.shape}. Give (trial, channel, time) or (channel, time)."
+            f"values has shape {array.shape}. Give (trial, channel, time) or (channel, time), or "
+            "(model, trial, channel, time) for an ensemble."
         )
     precision = np.float32 if array.dtype == np.float32 else np.float64
     return np.asarray(np.ma.filled(array.astype(precision), np.nan))

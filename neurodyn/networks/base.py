@@ -39,11 +39,8 @@ class Fit:
 class BaseTask(ABC):
     """A task, with the kind of network that learns it."""
 
-    # How many members make one piece of work, and so how often a checkpoint is written.
+    # How many members make one piece of work, which a checkpoint keeps whole or not at all.
     _group_size: ClassVar[int]
-
-    def _members_per_group(self) -> int:
-        return self._group_size
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
@@ -67,6 +64,17 @@ class BaseTask(ABC):
         **options: Any,
     ) -> xr.DataArray:
         """An Activity with a ``model`` dimension. Each model's noise depends on its label alone."""
+
+    def _members_per_group(self) -> int:
+        return self._group_size
+
+    def _weight_problems(self, weights: xr.Dataset) -> list[str]:
+        """Why these are not the weights of this task's networks."""
+        return []
+
+    def _examples(self) -> list[Any]:
+        """Some of what the task teaches, the same at every call, to tell it from other tasks."""
+        return []
 
     def __eq__(self, other: object) -> bool:
         return (

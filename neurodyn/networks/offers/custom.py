@@ -29,7 +29,7 @@ from neurodyn.networks.offers.signals import (
     stacked,
     steps_per_bin,
 )
-from neurodyn.networks.offers.simulation import run_networks
+from neurodyn.networks.offers.simulation import DIMS, run_networks
 
 _TRAINING: dict[str, Any] = {
     "max_trials": 400_000,
@@ -168,7 +168,7 @@ class Task(BaseTask):
         return options
 
     def _members_per_group(self) -> int:
-        # Members stop at different times, so several for each thread keep them all busy.
+        # Members stop at different times, so several for each further thread keep them all busy.
         return 3 * thread_count() - 2
 
     def _fit(self, members: Sequence[Member], device: str, **options: Any) -> Fit:
@@ -196,9 +196,24 @@ class Task(BaseTask):
     def _time(self, trials: Trials) -> np.ndarray:
         return np.round(np.arange(ceil_steps(self.duration / self.dt)) * self.dt, 12)
 
-    def _channels(self) -> tuple[list[str], list[str]]:
-        inputs, targets = self._batch(as_columns(self.trials(256, random_stream(0, "channels"))))
-        return inputs.names, targets.names
+    def _examples(self) -> list[Signals]:
+        return list(self._batch(as_columns(self.trials(256, random_stream(0, "examples")))))
+
+    def _coords(self) -> dict[str, list[str]]:
+        """The labels of the weights' dimensions."""
+        (inputs, targets), units = self._examples(), [f"unit{k}" for k in range(self.n_units)]
+        channels = {"input_channel": inputs.names, "output_channel": targets.names}
+        return channels | {"unit": units, "from_unit": units}
+
+    def _weight_problems(self, weights: xr.Dataset) -> list[str]:
+        dims = {name: set(array.dims) for name, array in weights.items()}
+        if absent := [name for name, own in DIMS.items() if dims.get(name) != {"model", *own}]:
+            return [f"the weights lack {listing(absent)}"]
+        return [
+            f"the task's {dim} is {listing(names, 8)}, and the networks' is {listing(found, 8)}"
+            for dim, names in self._coords().items()
+            if (found := weights[dim].values.tolist()) != names
+        ]
 
     def _stimulus(self, trials: Trials) -> tuple[Signals, np.ndarray]:
         """The inputs, with 0 after a trial's end, and each trial's number of steps."""

@@ -1,24 +1,29 @@
 """Training leaky networks with Adam, until each meets its task's criterion."""
 
-from collections.abc import Sequence
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from neurodyn.core.compute import run_threaded
-from neurodyn.core.errors import NeurodynError
+from neurodyn.core.compute import run_threaded, thread_count
+from neurodyn.core.errors import NeurodynError, counted
+from neurodyn.core.progress import track
 from neurodyn.networks.base import Fit, Member
 from neurodyn.networks.ensemble import joined
 from neurodyn.networks.offers.network import Network, Weights, initial_weights
 from neurodyn.networks.offers.signals import as_columns, as_table
-from neurodyn.networks.offers.simulation import DIMS, run_networks, unit_names
+from neurodyn.networks.offers.simulation import DIMS, run_networks
 
 if TYPE_CHECKING:
     from neurodyn.networks.offers.custom import Task
 
 _DECAYS, _EPSILON = (0.9, 0.999), 1e-8
+# The threads come back this often, so that progress shows and Ctrl-C is heard.
+_TURN_SECONDS = 0.5
 
 
 @dataclass
@@ -34,12 +39,10 @@ class Learner:
 
     def __post_init__(self) -> None:
         task, self.rng = self.task, self.member.stream("batches")
-        inputs, outputs = task._channels()
-        self.coords = {"input_channel": inputs, "output_channel": outputs}
-        self.coords |= dict.fromkeys(("unit", "from_unit"), unit_names(task.n_units))
-        self.weights = initial_weights(
-            self.member.stream("weights"), task.n_units, len(inputs), len(outputs), task.radius
-        )
+        self.coords = task._coords()
+        self.channels = [self.coords["input_channel"], self.coords["output_channel"]]
+        rng, (n_inputs, n_outputs) = self.member.stream("weights"), map(len, self.channels)
+        self.weights = initial_weights(rng, task.n_units, n_inputs, n_outputs, task.radius)
         if self.device == "cpu":
             self.network = Network(self.weights, task._dynamics())
         else:
@@ -52,7 +55,12 @@ class Learner:
     def step(self) -> float:
         """Learn from one new batch, and return its loss."""
         inputs, targets = self.task._batch(as_columns(self.task.trials(self.batch_size, self.rng)))
-        if [inputs.names, targets.names] != list(self.coords.values())[:2]:
+        if inputs.values.shape[1] != self.batch_size:
+            raise NeurodynError(
+                f"The task's trials(n, rng) gave {counted(inputs.values.shape[1], 'trial')} for "
+                f"n={self.batch_size}. It must give n."
+            )
+        if [inputs.names, targets.names] != self.channels:
             raise NeurodynError("The task must give the same channels, in order, in every batch.")
         keys = self.network.keys(self.rng, inputs.values.shape[1])
         loss, gradients = self.network.gradients(self.weights, inputs.values, targets.values, keys)
@@ -85,15 +93,30 @@ class Learner:
 
 def fit_members(task: "Task", members: Sequence[Member], device: str, **options: Any) -> Fit:
     """Train each member by itself, on as many threads as there are."""
-    fits: dict[int, tuple[xr.Dataset, ...]] = {}
+    jobs = deque(enumerate(_fit(task, member, device, **options) for member in members))
+    fits: dict[int, list[xr.Dataset]] = {}
+    shares = np.zeros(len(members))
 
-    def work(position: int) -> None:
-        # A network that blows up is a failed seed, which is counted.
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = _fit(task, members[position], device, **options)
-        fits[position] = tuple(part.expand_dims(model=[position]) for part in parts)
+    def work(deadline: float) -> None:
+        while time.monotonic() < deadline:
+            try:
+                position, job = jobs.popleft()
+            except IndexError:
+                return
+            try:
+                # A network that blows up is a failed seed, which is counted.
+                with np.errstate(over="ignore", invalid="ignore"):
+                    while time.monotonic() < deadline:
+                        shares[position] = next(job)
+                jobs.appendleft((position, job))
+            except StopIteration as end:
+                fits[position] = [part.expand_dims(model=[position]) for part in end.value]
+                shares[position] = 1
 
-    run_threaded(work, range(len(members)))
+    for percent in track(range(1, 101), f"Training {counted(len(members), 'network')}, in percent"):
+        while jobs and 100 * shares.mean() <= percent:
+            deadline = time.monotonic() + _TURN_SECONDS
+            run_threaded(work, [deadline] * min(thread_count(), len(jobs)))
     weights, snapshots, training = (list(parts) for parts in zip(*fits.values(), strict=True))
     # A member that was never assessed has none of the task's measures.
     absent = {name: ("model", [np.nan]) for part in training for name in part.data_vars}
@@ -113,13 +136,17 @@ def _fit(
     check_every: int,
     check_trials: int,
     n_snapshots: int,
-) -> tuple[xr.Dataset, ...]:
+) -> Generator[float, None, tuple[xr.Dataset, ...]]:
+    """Yields the share of the allowed steps that it has used, after each one."""
     learner = Learner(task, member, device, batch_size, learning_rate, clip)
     kept, last_step = {0: dict(learner.weights)}, max_trials // batch_size
     verdict: dict[str, Any] = {"converged": False}
     while learner.n_steps < last_step and not verdict["converged"]:
-        n_steps = min(check_every, last_step - learner.n_steps)
-        loss = float(np.mean([learner.step() for _ in range(n_steps)]))
+        losses = []
+        for _ in range(min(check_every, last_step - learner.n_steps)):
+            losses.append(learner.step())
+            yield learner.n_steps / last_step
+        loss = float(np.mean(losses))
         kept[learner.n_steps] = dict(learner.weights)
         if not np.isfinite(loss):
             break

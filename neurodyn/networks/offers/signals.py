@@ -28,7 +28,7 @@ def as_table(trials: Any) -> pd.DataFrame:
             f"trials must be a DataFrame with a row per trial, not {type(trials).__name__}."
         )
     try:
-        table = pd.DataFrame(trials).reset_index(drop=True).rename(columns=str)
+        table = pd.DataFrame(trials).reset_index(drop=True).rename(columns=str).infer_objects()
     except ValueError as error:
         raise NeurodynError(f"The trials' columns must be equally long lists ({error}).") from None
     if table.empty or not table.columns.is_unique:

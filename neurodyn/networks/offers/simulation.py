@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from neurodyn.core.compute import run_threaded
+from neurodyn.core.errors import NeurodynError
 from neurodyn.networks.offers.network import Dynamics, Network
 from neurodyn.networks.offers.signals import as_columns, binned, labelled, steps_per_bin
 
@@ -24,10 +25,6 @@ DIMS = {
 }
 
 
-def unit_names(n_units: int) -> list[str]:
-    return [f"unit{index}" for index in range(n_units)]
-
-
 def run_networks(
     task: "Task",
     weights: xr.Dataset,
@@ -39,6 +36,8 @@ def run_networks(
 ) -> tuple[xr.DataArray, xr.DataArray, np.ndarray]:
     """The variable in bins of ``step``, the outputs at every step, and which models overflowed."""
     inputs, lengths = task._stimulus(as_columns(table))
+    if inputs.names != weights["input_channel"].values.tolist():
+        raise NeurodynError("The task's stimulus() must give the same channels for any trials.")
     n_steps = inputs.values.shape[2]
     size = steps_per_bin(step, task.dt, n_steps)
     arrays = {name: weights[name].transpose("model", *dims).values for name, dims in DIMS.items()}

@@ -19,6 +19,7 @@ from neurodyn.networks.offers.trials import (
     MAPPINGS,
     OFFERS,
     amounts,
+    as_written,
     balanced,
     check_delay,
     check_trials,
@@ -168,6 +169,7 @@ class OfferTask(Task):
             raise NeurodynError("offers needs two ratios or more, to fit a psychometric curve.")
         if scales.shape != (2,) or not scales.all():
             raise NeurodynError("full_scale must be an amount of A and one of B, both above 0.")
+        self.offers, self.full_scale = (as_written(own) for own in (offers, scales))
         super()._check()
 
     def _events(self, trials: Trials) -> dict[str, np.ndarray]:
@@ -213,7 +215,15 @@ class OfferTask(Task):
                 delay = getattr(self, name) if delays.get(name) is None else delays[name]
                 rng = random_stream(seed, name)
                 table[name] = draw_delays(check_delay(name, delay), len(table), self.dt, rng)
-        return self._completed(table)
+        completed = self._completed(table)
+        # Times from elsewhere, such as a recording's, are not on the networks' clock.
+        for name in table.columns[table.columns.str.startswith("time_of_")]:
+            own = name.removeprefix("time_of_") in _EVENTS
+            if not own or not completed[name].equals(table[name]):
+                completed[f"given_{name}"] = table[name]
+            if not own:
+                del completed[name]
+        return completed
 
     def _completed(self, table: pd.DataFrame) -> pd.DataFrame:
         at = {name: time[:, 0] for name, time in self._events(as_columns(table)).items()}

@@ -33,6 +33,11 @@ def amounts(name: str, values: Any) -> np.ndarray:
     return numbers
 
 
+def as_written(numbers: np.ndarray) -> list[Any]:
+    """Plain numbers, which are whole if all can be."""
+    return (numbers if (numbers % 1).any() else numbers.astype(int)).tolist()
+
+
 def check_delay(name: str, delay: Any) -> Any:
     """Require seconds, or a range of them."""
     seconds = amounts(name, delay)
