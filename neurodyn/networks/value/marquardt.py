@@ -16,12 +16,12 @@ from neurodyn.networks.value.passes import RECURRENT, Run, moved, packed
 _FIRST_DAMPING = 2e-3
 _HALVINGS = 5
 _PATIENCE = 10  # steps over which the loss must fall
-_SHIFTS = 64
+SHIFTS = 64
 
 
 def random_signs(rng: np.random.Generator, n_steps: int, n_trials: int) -> np.ndarray:
     """One member's signs for `Problem`, with room to shift them along the trials."""
-    return 2 * rng.integers(2, size=(n_steps, N_UNITS, n_trials + _SHIFTS), dtype=np.int8) - 1
+    return 2 * rng.integers(2, size=(n_steps, N_UNITS, n_trials + SHIFTS), dtype=np.int8) - 1
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Problem:
         gradient = 2 * self.decay * (point.vectors - self.centre)[:, self.free]
         curvatures = []
         for term, run in zip(self.terms, point.runs, strict=True):
-            signs = self.signs[..., step % _SHIFTS :][..., : term.inputs.shape[-1]]
+            signs = self.signs[..., step % SHIFTS :][..., : term.inputs.shape[-1]]
             slope, probe = (
                 run.backward(push, term.on_states, self.recurrent_only)
                 for push in term.derivatives(run, signs)
