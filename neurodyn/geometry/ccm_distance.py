@@ -22,10 +22,9 @@ def ccm_distance(a: Any, b: Any) -> xr.DataArray:
     first, second = _matrix(a), _matrix(b)
     cells = [dim for dim in _CELL_DIMS if dim in (*first.dims, *second.dims)]
     first, second = aligned([first, second], "CCMs", cells)
-    squares = ((first - second) ** 2).where(first["term"] < first["other_term"])
-    n_terms, n_cells = first.sizes["term"], squares.notnull().sum(cells)
-    total = first.sizes.get("trial_type", 1) * n_terms * (n_terms - 1) // 2
-    distance: Any = np.sqrt(squares.sum(cells) * total / n_cells.where(n_cells > 0))
+    squares = (ccm_cells(first) - ccm_cells(second)) ** 2
+    total, n_cells = squares.sizes["cell"], squares.count("cell")
+    distance: Any = np.sqrt(squares.sum("cell") * total / n_cells.where(n_cells > 0))
     distance = distance.rename("distance").assign_coords(n_cells=n_cells)
     distance.attrs = logs_of(a)
     if (n_cells < total).any():
@@ -35,6 +34,19 @@ def ccm_distance(a: Any, b: Any) -> xr.DataArray:
             "the distance is scaled up to all of them.",
         )
     return with_step(distance, "ccm_distance")
+
+
+def ccm_cells(matrices: xr.DataArray) -> xr.DataArray:
+    """Along ``cell``, each pair of terms once in each type of trial, in the order of the names."""
+    dims = [dim for dim in _CELL_DIMS if dim in matrices.dims]
+    matrices = matrices.transpose(..., *dims)
+    *types, rows, columns = (np.argsort(matrices.get_index(dim)) for dim in dims)
+    above, beside = np.triu_indices(len(rows), 1)
+    cells = matrices.values[..., rows[above], columns[beside]]
+    cells = cells[..., types[0], :] if types else cells
+    rest = matrices.dims[: -len(dims)]
+    coords = {dim: matrices.indexes[dim] for dim in rest if dim in matrices.indexes}
+    return xr.DataArray(cells.reshape(*matrices.shape[: len(rest)], -1), coords, (*rest, "cell"))
 
 
 def _matrix(result: Any) -> xr.DataArray:

@@ -17,6 +17,7 @@ from neurodyn.io.tables.reading import read_table
 
 FILES = ("trials.csv", "neurons.csv")
 CUES = range(1, 5)
+_TAKEN = ("model", "channel", "band", "time", "region", "cue")
 _KEYS = ["session", "trial"]
 _RATES, _COUNTS = ([f"{kind}_{k}" for k in CUES] for kind in ("rate", "count"))
 
@@ -58,6 +59,8 @@ def read_monkey(folder: str | PathLike[str], *, width: float | None = None) -> M
     """
     trials_path, neurons_path = (Path(folder) / name for name in FILES)
     trials = _keyed(read_table(trials_path), _KEYS, _KEYS, trials_path)
+    if taken := [name for name in trials if name in _TAKEN]:
+        raise NeurodynError(f"{trials_path}: no column can be named {listing(taken)}. Rename it.")
     index = pd.MultiIndex.from_frame(trials[_KEYS].map(as_text))
     try:
         cue_trials(trials.set_axis([f"session {s} trial {t}" for s, t in index]))
@@ -98,9 +101,6 @@ def session_activity(
     rates: np.ndarray, trials: pd.DataFrame, names: list[str], regions: list[str]
 ) -> xr.DataArray:
     """Rates ``(trial, neuron, cue)`` with their labels, laid out as by `nd.event_rates`."""
-    taken = {"channel", "time", "region", "cue"} & set(trials)
-    if taken:
-        raise NeurodynError(f"The trials can't have a column named {listing(taken)}. Rename it.")
     coords = {str(name): ("trial", column_values(column)) for name, column in trials.items()}
     coords |= {"channel": ("channel", np.array(names)), "region": ("channel", np.array(regions))}
     coords |= {
