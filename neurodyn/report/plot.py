@@ -3,6 +3,7 @@
 from typing import Any
 
 from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.estimator import Estimator
 from neurodyn.core.files import modules_of
 from neurodyn.core.history import logs_of
 
@@ -12,6 +13,8 @@ def plot(result: Any) -> Any:
     figures: dict[Any, Any] = {}
     for module in modules_of("neurodyn.report.figures"):
         figures |= getattr(module, "FIGURES", {})
+    if isinstance(result, Estimator) and hasattr(result, "summary"):
+        result = result.summary()
     history = logs_of(result)["history"]
     step = history[-1].get("step") if history and isinstance(history[-1], dict) else None
     if step not in figures:

@@ -26,9 +26,25 @@ def test_lines_points_and_error_bars(axes):
     axes.errorbar([5], [6], yerr=[[1], [2]], fmt="o", label="model")
     axes.scatter([7], [8], c=[9])
     assert rows(axes, "x", "y", series="mean") == [[1, 3], [2, 4]]
-    assert rows(axes, "x", "y", series="model") == [[5, 6]]
+    assert rows(axes, "x", "y", series="model", kind="points") == [[5, 6]]
     assert rows(axes, "x", "y", "y_end", kind="segments") == [[5, 5, 8]]
     assert rows(axes, "x", "y", value=9) == [[7, 8]]
+
+
+def test_a_shared_legend_names_what_has_its_look_and_nothing_else(axes):
+    (model,) = axes.plot([1], [2], color="red")
+    axes.fill_between([1, 2], 3, 4, color="red", alpha=0.2)
+    chance = axes.axhline(0.5, color="black", ls=":")
+    axes.axhline(0, color="black")
+    axes.figure.legend([model, chance], ["model", "chance"])
+    assert rows(axes, "series", y=2) == [["model"]]
+    assert rows(axes, "series", kind="outline")[0] == ["model"]
+    assert rows(axes, "series", y=0.5) + rows(axes, "series", y=0) == [["chance"]] * 2 + [[""]] * 2
+
+
+def test_a_shaded_interval_has_its_ends(axes):
+    axes.axvspan(0.4, 0.9)
+    assert rows(axes, "x", "x_end") == [[0.4, 0.9]]
 
 
 def test_a_chance_line_has_a_level_and_no_position(axes):

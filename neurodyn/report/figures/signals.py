@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from neurodyn.core.recording import as_text
 from neurodyn.core.statistics import standardised
@@ -24,12 +25,10 @@ def plot_spectra(spectra: Mapping[str, xr.DataArray], dropped: Sequence[str] = (
         spectrum = spectrum[:, 1:-1]
         decibels: Any = 10 * np.log10(spectrum.where(spectrum > 0))
         gone = np.isin(spectrum["channel"].values, list(dropped))
-        for rows, colour, name in ((~gone, GREY, "channel"), (gone, COLOURS[1], "dropped")):
-            if rows.any():
-                lines = ax.plot(
-                    decibels["frequency"], decibels[rows].T, c=colour, lw=0.6, alpha=0.7
-                )
-                lines[0].set_label(name)
+        frequencies = spectrum["frequency"].values
+        for row, channel in enumerate(spectrum["channel"].values):
+            colour = COLOURS[1] if gone[row] else GREY
+            ax.plot(frequencies, decibels.values[row], c=colour, lw=0.6, alpha=0.7, label=channel)
         median = decibels[~gone].dropna("channel", how="all").median("channel")
         ax.plot(median["frequency"], median, color=COLOURS[0], label="median")
         ax.set(title=stage, xlabel="Frequency (Hz)")
@@ -38,7 +37,11 @@ def plot_spectra(spectra: Mapping[str, xr.DataArray], dropped: Sequence[str] = (
     if np.isfinite(lowest):
         axes[0, 0].set_ylim(bottom=max(axes[0, 0].get_ylim()[0], lowest - 25))
     axes[0, 0].set_ylabel(f"dB re 1 {spectrum.attrs['unit']}")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+    keys = {"channel": GREY, "median": COLOURS[0]}
+    if any(np.isin(own["channel"].values, list(dropped)).any() for own in spectra.values()):
+        keys["dropped"] = COLOURS[1]
+    handles = [Line2D([], [], color=colour) for colour in keys.values()]
+    figure.legend(handles, list(keys), ncols=3, loc="outside upper center")
     return figure
 
 
