@@ -62,7 +62,7 @@ def _floats(values: Any) -> np.ndarray:
 def _in_data_units(axes: Axes, artist_transform: Any, points: Any, **more: Any) -> dict[str, Any]:
     """Without the coordinate that only places a guide, such as a chance line's x."""
     flags = artist_transform.contains_branch_separately(axes.transData)
-    x, y = np.ma.asarray(points, float).reshape(-1, 2).T
+    x, y = _floats(points).reshape(-1, 2).T
     return {"x": x if flags[0] else x * np.nan, "y": y if flags[1] else y * np.nan, **more}
 
 
@@ -83,8 +83,8 @@ def _lines(axes: Any) -> Iterator[Element]:
 def _collections(axes: Any) -> Iterator[Element]:
     for artist in axes.collections:
         if isinstance(artist, Quiver):
-            x, y = artist.X, artist.Y
-            yield "arrows", artist, {"x": x, "y": y, "x_end": x + artist.U, "y_end": y + artist.V}
+            x, y, u, v = (_floats(own) for own in (artist.X, artist.Y, artist.U, artist.V))
+            yield "arrows", artist, {"x": x, "y": y, "x_end": x + u, "y_end": y + v}
         elif isinstance(artist, collections.QuadMesh):
             corners, values = np.asarray(artist.get_coordinates()), artist.get_array()
             if np.shape(values)[:2] != corners.shape[:2]:
