@@ -62,6 +62,7 @@ from .networks.offers.custom import Task as Task
 from .networks.offers.dynamics import fixed_points as fixed_points
 from .networks.offers.dynamics import vector_field as vector_field
 from .networks.offers.task import OfferTask as OfferTask
+from .networks.samples import sample_networks as sample_networks
 from .networks.selection.monkeys import read_monkey as read_monkey
 from .networks.selection.select import select_networks as select_networks
 from .networks.training import train as train
