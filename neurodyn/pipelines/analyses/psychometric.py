@@ -22,6 +22,7 @@ from neurodyn.report.figures.psychometric import (
     plot_psychometric,
     plot_sliding_indifference,
 )
+from neurodyn.report.references import PETERS
 
 
 class Variable(Section):
@@ -127,6 +128,14 @@ class Psychometric(CurveAnalysis):
     section: ClassVar = "psychometric"
     rank: ClassVar = 10
 
+    exclude_unless: Literal["significant", "rising", "falling"] | None = None
+
+    @model_validator(mode="after")
+    def _excludes_by_one_curve(self) -> Self:
+        if self.exclude_unless and self.by:
+            raise ValueError("exclude_unless judges a subject by its one curve; remove by")
+        return self
+
     def fit(self, table: pd.DataFrame) -> xr.Dataset:
         return fit_psychometric(
             table["x"], table["chose"], order=table.get("order"), link=self.link
@@ -138,11 +147,13 @@ class Psychometric(CurveAnalysis):
         if self.x.log_ratio:
             measures.insert(0, "indifference_ratio")
             result = result.assign(self._ratios(result))
-        if not result["passes"].all():
+        if not result["passes"].all() and not self.exclude_unless:
             flat = result["group"].values[~result["passes"].values] if self.by else [subject.name]
             warn(
                 f"{listing(flat)}: the choices do not follow {self.x.text()} (p ≥ 0.05), so the "
                 "midpoint means nothing. Peters et al. exclude such subjects; here they are kept."
+                + ' To leave them out, set exclude_unless = "significant".'
+                * (not self.by)
             )
         tested = {"slope": "p_value", "order_bias": "order_bias_p_value"}
         caption = (
@@ -153,6 +164,7 @@ class Psychometric(CurveAnalysis):
             {"fit": result},
             self.scores_of(result, self.choice, self.link, measures, **tested),
             [Panel.of(plot_psychometric(result), "Psychometric curve", caption)],
+            excluded=self._fault(result) if self.exclude_unless else "",
         )
 
     def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
@@ -164,10 +176,28 @@ class Psychometric(CurveAnalysis):
         return [Panel.of(plot_estimates(fits), "Psychometric estimates", caption)]
 
     def methods(self) -> Method:
-        return Method(
-            f"{self._curve()}. The curve was tested against a flat one by likelihood ratio, and "
-            "its midpoint's 95% interval is Fieller's."
+        direction = f" and {self.exclude_unless}" * (self.exclude_unless != "significant")
+        exclusion = (
+            f"Subjects were left out of all group results unless their curve was significant "
+            f"(p < 0.05){direction}, after Peters et al. (2025)."
         )
+        return self.write_up(
+            f"{self._curve()}. The curve was tested against a flat one by likelihood ratio, and "
+            "its midpoint's 95% interval is Fieller's.",
+            exclusion if self.exclude_unless else "",
+            cite=(PETERS,) if self.exclude_unless else (),
+        )
+
+    def _fault(self, result: xr.Dataset) -> str:
+        """Why the curve rules its subject out, or nothing."""
+        p_value, slope = result["p_value"].item(), result["slope"].item()
+        if not result["passes"]:
+            evidence = "" if np.isnan(p_value) else f" (p = {p_value:.2g} against a flat curve)"
+            return f"Its choices do not follow {self.x.text()}{evidence}."
+        found = "rising" if slope > 0 else "falling"
+        if self.exclude_unless in ("significant", found):
+            return ""
+        return f"Its curve over {self.x.text()} is {found}, not {self.exclude_unless}."
 
     def _ratios(self, result: xr.Dataset) -> dict[str, Any]:
         """The midpoint and its bounds as a ratio of the two columns."""
@@ -206,6 +236,6 @@ class SlidingIndifference(CurveAnalysis):
         return Outcome({"windows": result}, [], [panel])
 
     def methods(self) -> Method:
-        return Method(
+        return self.write_up(
             f"{self._curve()}, in windows of {self.width} trials that advanced by {self.step}."
         )

@@ -1,5 +1,6 @@
 """The ``[[trajectories]]`` section: rotation, Lyapunov exponents and the overlap of hulls."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import xarray as xr
@@ -14,18 +15,20 @@ from neurodyn.latent.lyapunov import lyapunov_exponent
 from neurodyn.latent.pca import PCA
 from neurodyn.latent.rotation import rotation_index, trajectories_of
 from neurodyn.latent.trajectories import trials_by_condition
-from neurodyn.pipelines.analyses.base import Analysis, Outcome
-from neurodyn.pipelines.sections import Count, CountOrZero, OneOrMore, Positive
+from neurodyn.pipelines.analyses.base import Outcome, Results
+from neurodyn.pipelines.analyses.convergence import hulls_overview, lyapunov_overview
+from neurodyn.pipelines.analyses.group_base import GroupAnalysis
+from neurodyn.pipelines.sections import Count, CountOrZero, Number, OneOrMore, Positive
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import crop
-from neurodyn.report.content import Method, Panel, Score
+from neurodyn.report.content import Exhibit, Method, Panel, Score
 from neurodyn.report.figures.trajectories import plot_hull_overlap, plot_lyapunov, plot_rotation
 from neurodyn.report.references import GU, PETERS
 
 Measure = Literal["rotation", "lyapunov", "hulls"]
 
 
-class Trajectories(Analysis):
+class Trajectories(GroupAnalysis):
     section: ClassVar = "trajectories"
     rank: ClassVar = 60
 
@@ -38,12 +41,19 @@ class Trajectories(Analysis):
     horizon: Positive = 0.1
     hull_latents: Count = 3
     hull_step: Positive = 0.1
+    split: Number | None = None
     n_permutations: CountOrZero = 199
 
     @model_validator(mode="after")
     def _has_conditions(self) -> Self:
         if "hulls" in self.measures and not self.by:
             raise ValueError('hulls need conditions: give by, or leave "hulls" out of measures')
+        if self.window and self.split is not None:
+            start, stop = self.window
+            if not start < self.split < stop - self.horizon * ("lyapunov" in self.measures):
+                raise ValueError(
+                    "split must lie within the window, and over a horizon from its end"
+                )
         return self
 
     def run(self, subject: Subject, seed: int) -> Outcome:
@@ -60,6 +70,15 @@ class Trajectories(Analysis):
             [score for part in parts for score in part.scores],
             [panel for part in parts for panel in part.panels],
         )
+
+    def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
+        overviews = {"lyapunov": lyapunov_overview, "hulls": hulls_overview}
+        return [
+            exhibit
+            for measure, overview in overviews.items()
+            if measure in self.measures and len(results) > 1
+            for exhibit in overview(self, results, self.split)
+        ]
 
     def methods(self) -> Method:
         space = {
@@ -89,7 +108,7 @@ class Trajectories(Analysis):
             f"Each null distribution had {self.n_permutations} draws.",
         ]
         cited = (GU if measure == "rotation" else PETERS for measure in self.measures)
-        return Method(" ".join(text), tuple(dict.fromkeys(cited)))
+        return self.write_up(*text, cite=tuple(dict.fromkeys(cited)))
 
     def _single_trials(self, subject: Subject, seed: int) -> xr.DataArray:
         # A smoother is least sure at a trial's ends, which reads as divergence and convergence.
