@@ -1,0 +1,1 @@
+"""Small circuits: those inferred from activity, and the symmetric one of Gu et al."""
