@@ -1,0 +1,1 @@
+"""The analyses of Gu et al., on every member of an ensemble of offer networks."""
