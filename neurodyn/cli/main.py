@@ -92,6 +92,20 @@ def decode(
 
 
 @app.command()
+def new(
+    data: Annotated[Path, typer.Argument(help="The folder of the data.")],
+    out: Annotated[Path, typer.Option(help="The study file to write.")] = Path("study.toml"),
+    layout: options.Layout = None,
+) -> None:
+    """Draft a study file from what a folder holds."""
+    from neurodyn.cli.output import printable
+    from neurodyn.pipelines.drafting import draft_study
+
+    typer.echo(printable(draft_study(data, out=out, layout=layout)))
+    typer.echo(f"Wrote {out}. Check its guesses, then: neurodyn run {out}", err=True)
+
+
+@app.command()
 def run(
     study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
     data: Annotated[
@@ -100,14 +114,17 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The folder for the report.", show_default="results/STUDY")
     ] = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    dry_run: options.DryRun = False,
 ) -> None:
-    """Run a study file on all its subjects."""
-    from neurodyn.cli.output import run_and_show
-    from neurodyn.pipelines.inputs import with_absolute_paths
-    from neurodyn.pipelines.study import read_study
+    """Run a study file on all its subjects. Steps that an earlier run finished are kept."""
+    from neurodyn.cli.output import check_and_show, run_and_show
+    from neurodyn.pipelines.inputs import open_study
 
-    settings = with_absolute_paths(read_study(study), study.parent, data)
-    run_and_show(settings, out or Path("results") / study.stem)
+    act = check_and_show if dry_run else run_and_show
+    folder = out or Path("results") / study.stem
+    act(open_study(study, data), folder, jobs=jobs, scheduler=scheduler, file=study)
 
 
 def main() -> None:

@@ -16,6 +16,11 @@ def given(**values: Any) -> dict[str, Any]:
 
 
 Out = Annotated[Path, _option("The folder for the report.")]
+Jobs = Annotated[
+    int | None, _option("Processes on this machine.", show_default="all cores, for long work")
+]
+Scheduler = Annotated[str | None, _option("A running Dask scheduler to use.", metavar="ADDRESS")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check everything, and write nothing.")]
 
 Events = Annotated[list[Path] | None, _option("A table of events; repeat for each run.", "Reading")]
 Channels = Annotated[Path | None, _option("A table of channels.", "Reading")]

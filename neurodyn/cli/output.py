@@ -1,8 +1,9 @@
 """What a run prints."""
 
 import re
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 from rich import box
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_NOTES = 5
 _MOST_ROWS = 40
+_MOST_SUBJECTS = 10
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -25,18 +27,56 @@ def printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
-def run_and_show(study: "Study", out: Path) -> None:
+def run_and_show(study: "Study", out: Path, **options: Any) -> None:
     """Run a study, print its scores, and fail if any subject did."""
-    from neurodyn.pipelines.runner import run
+    from neurodyn.pipelines.runner import Options, run
 
-    subjects = run(study, out, lambda message: typer.echo(printable(message), err=True))
-    _show_scores(subjects)
-    for subject in subjects:
-        for line in _remarks(subject):
-            typer.echo(printable(f"{subject.name}: {line}"), err=True)
+    try:
+        reports = run(study, out, Options(**options, say=_say))
+    except KeyboardInterrupt:
+        _say("Stopped. Finished steps are kept, and the same command goes on from them.")
+        raise typer.Exit(130) from None
+    _show_scores(reports)
+    for report in reports if len(reports) <= _MOST_SUBJECTS else reports[-1:]:
+        for line in _remarks(report):
+            _say(f"{report.name}: {line}")
+    if len(reports) > _MOST_SUBJECTS:
+        _say("The report has each subject's notes, and what was left out.")
+    for report in reports:
+        if report.excluded:
+            _say(f"{report.name}: left out of the group's results. {report.excluded}")
+        for error in report.errors:
+            _say(f"{report.name}: FAILED. {error}")
     typer.echo(f"Report: {out / 'report.html'}")
-    if any(subject.errors for subject in subjects):
+    if any(report.errors for report in reports):
         raise typer.Exit(1)
+
+
+def check_and_show(study: "Study", out: Path, **options: Any) -> None:
+    """Print the subjects and the work that is left, or fail with every problem."""
+    from neurodyn.pipelines.runner import Options, checked, work_left
+
+    how = Options(**options)
+    plan = checked(study, out, how)
+    if plan.findings:
+        table = plan.table().dropna(axis=1, how="all").astype(object).fillna("")
+        typer.echo(printable(table.to_string(index=False)))
+    for note in plan.notes:
+        _say(note)
+    plan.refuse_any_problem()
+    if study.cluster and not (how.jobs or how.scheduler):
+        typer.echo(
+            f"\n{counted(study.cluster.jobs, 'job')} would be submitted, with this script:\n"
+        )
+        typer.echo(printable(study.cluster.job_script()))
+    left = "".join(f"\n  {step}" for step in work_left(plan, out))
+    rest = f"To do:{left}" if left else "The cache has the work of every subject and network."
+    typer.echo(printable(f"No problem found. {rest}"))
+
+
+def _say(line: str) -> None:
+    # A progress bar replaces sys.stderr, to keep lines above itself.
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 def _show_scores(subjects: "list[SubjectReport]") -> None:
@@ -68,4 +108,4 @@ def _remarks(subject: "SubjectReport") -> list[str]:
     if kinds:
         counts = " and ".join(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
         lines.append(f"left out {counts}; the report says why.")
-    return lines + [f"FAILED. {error}" for error in subject.errors]
+    return lines

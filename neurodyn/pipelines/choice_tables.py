@@ -60,6 +60,10 @@ class ChoiceAnalysis(Analysis):
             warn(note)
         return result.assign_attrs(logs)
 
+    def columns(self, subject: Subject) -> list[str]:
+        """Those of the table that it would analyse."""
+        return [str(name) for name in self._selected(subject)[0]]
+
     def scores_of(
         self, result: xr.Dataset, label: str, method: str, measures: Iterable[str], **tested: str
     ) -> list[Score]:

@@ -2,22 +2,17 @@
 
 import xarray as xr
 
-from neurodyn.core.channels import drop_channels
 from neurodyn.core.history import with_note
 from neurodyn.core.timing import sampling_rate
 from neurodyn.pipelines.sections import CleanSection
 from neurodyn.preprocess.filters import bandpass, notch
-from neurodyn.preprocess.quality import find_bad_channels
 from neurodyn.preprocess.references import rereference
 from neurodyn.preprocess.resampling import resample
 from neurodyn.preprocess.spectra import find_line_frequency
 
 
 def clean(recording: xr.Dataset, settings: CleanSection) -> xr.Dataset:
-    """Drop bad channels, downsample, filter and re-reference, as far as the rate allows."""
-    # First, since a filter rounds off saturation and a reference spreads one channel's noise.
-    if settings.find_bad_channels:
-        recording = drop_channels(recording, find_bad_channels(recording))
+    """Downsample, filter and re-reference, as far as the rate allows."""
     if settings.max_rate and sampling_rate(recording) > settings.max_rate:
         recording = resample(recording, settings.max_rate)
     nyquist = sampling_rate(recording) / 2

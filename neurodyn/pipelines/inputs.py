@@ -1,14 +1,21 @@
 """Finding the files that a study names."""
 
 import glob
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from neurodyn.core.errors import NeurodynError, did_you_mean
 from neurodyn.pipelines.sections import Reading, SubjectSection
-from neurodyn.pipelines.study import Study
+from neurodyn.pipelines.study import Study, read_study, study_from
+
+# The hidden folder that a run keeps among its results, and by which they are known as such.
+STATE = ".neurodyn"
+
+PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -19,15 +26,26 @@ class Source:
     options: dict[str, Any]
 
 
+def open_study(study: PathLike | Mapping[str, Any], data: PathLike | None) -> Study:
+    """A study file's settings, or a mapping's, whose paths count from the current folder."""
+    folder = None if data is None else Path(data).expanduser()
+    if isinstance(study, Mapping):
+        return with_absolute_paths(study_from(study, where="The study"), Path.cwd(), folder)
+    if not isinstance(study, str | os.PathLike):
+        raise NeurodynError(f"A study is a file's path or a dict, not a {type(study).__name__}.")
+    path = Path(study).expanduser()
+    return with_absolute_paths(read_study(path), path.parent, folder)
+
+
 def with_absolute_paths(study: Study, home: Path, data: Path | None) -> Study:
     """Anchor the data's folder, and any layout file, which counts from the study's ``home``."""
 
     def anchored(section: Any) -> Any:
         if section.layout is None or not section.layout.lower().endswith(".toml"):
             return section
-        return section.model_copy(update={"layout": str(_path(home, section.layout).resolve())})
+        return section.model_copy(update={"layout": str(path_in(home, section.layout).resolve())})
 
-    folder = (_path(home, study.data.folder) if data is None else data).resolve()
+    folder = (path_in(home, study.data.folder) if data is None else data).resolve()
     if not folder.is_dir():
         raise NeurodynError(
             f"{folder}: no such folder of data. Give it with --data, or as folder under [data]."
@@ -40,14 +58,19 @@ def with_absolute_paths(study: Study, home: Path, data: Path | None) -> Study:
 def find_sources(study: Study) -> dict[str, list[Source]]:
     """What to read for each subject. One error lists every file that is missing."""
     missing: list[str] = []
-    sources = {subject.name: _sources(study, subject, missing) for subject in study.subjects}
+    sources = {subject.name: sources_of(study, subject, missing) for subject in study.subjects}
     if missing:
-        advice = f"Paths count from {study.data.folder}; another folder can be given with --data."
-        raise NeurodynError("\n".join([*dict.fromkeys(missing), advice]))
+        raise NeurodynError("\n".join([*dict.fromkeys(missing), where_paths_start(study)]))
     return sources
 
 
-def _sources(study: Study, subject: SubjectSection, missing: list[str]) -> list[Source]:
+def where_paths_start(study: Study) -> str:
+    """Advice for when files are missing."""
+    return f"Paths count from {study.data.folder}; another folder can be given with --data."
+
+
+def sources_of(study: Study, subject: SubjectSection, missing: list[str]) -> list[Source]:
+    """What to read for one subject. What is not there is added to ``missing``."""
     folder, keys = Path(study.data.folder), set(Reading.model_fields)
     options = study.data.model_dump(include=keys, exclude_none=True)
     options |= subject.model_dump(include=keys, exclude_none=True)
@@ -55,13 +78,13 @@ def _sources(study: Study, subject: SubjectSection, missing: list[str]) -> list[
     def files(names: list[str]) -> list[Path]:
         return [path for name in names for path in _files(folder, name, missing)]
 
-    recordings, events = files(subject.recording), files(options.pop("events", []))
+    recordings, events = files(subject.recording or []), files(options.pop("events", []))
     if isinstance(options.get("channels"), str):
         options["channels"] = _single(files([options["channels"]]))
     if not subject.separate_sessions:
         return [Source(recordings, options | {"events": _single(events)})]
     if len(events) not in (0, len(recordings)) and not missing:
-        raise NeurodynError(
+        missing.append(
             f"{subject.name} has {len(recordings)} separate sessions and {len(events)} tables of "
             "events. Give one table per session, in the same order."
         )
@@ -75,23 +98,38 @@ def _single(paths: list[Path]) -> Path | list[Path] | None:
     return paths[0] if len(paths) == 1 else paths or None
 
 
-def _path(folder: Path, name: str) -> Path:
+def path_in(folder: Path, name: str) -> Path:
+    """A path as any system writes it."""
     return folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def _files(folder: Path, name: str, missing: list[str]) -> list[Path]:
     """The named file, or those that a ``*`` matches, with run 2 before run 10."""
-    path = _path(folder, name)
+    path = path_in(folder, name)
     if path.exists():
         return [path]
-    # Only * is special: brackets are common in file names.
-    pattern = "*".join(glob.escape(part) for part in str(path).split("*"))
-    found = sorted(glob.glob(pattern), key=_natural_order)  # noqa: PTH207
+    found = matches(folder, name)
     if not found:
         siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         missing.append(f"{path}: no such file.{did_you_mean(path.name, siblings)}")
-    return [Path(match) for match in found]
+    return found
 
 
-def _natural_order(text: str) -> list[Any]:
+def matches(folder: Path, pattern: str) -> list[Path]:
+    """What a pattern finds, but for the results of runs."""
+    # Only * is special: brackets are common in file names.
+    escaped = "*".join(glob.escape(part) for part in str(path_in(folder, pattern)).split("*"))
+    found = map(Path, sorted(glob.glob(escaped), key=natural_order))  # noqa: PTH207
+    above = {folder, *folder.parents}
+    wild = len(Path(str(path_in(folder, pattern)).partition("*")[0] + "*").parts) - 1
+
+    def is_result(path: Path) -> bool:
+        reached = [own for own in (path, *path.parents) if len(own.parts) > wild]
+        return any(os.path.isdir(own / STATE) for own in set(reached) - above)  # noqa: PTH112
+
+    return [path for path in found if not is_result(path)]
+
+
+def natural_order(text: str) -> list[Any]:
+    """A key that sorts 2 before 10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]

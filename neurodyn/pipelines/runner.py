@@ -1,221 +1,207 @@
-"""Running a study: every analysis on every subject, then the scores and the report."""
+"""Running a study: every analysis on every subject, then the group's steps and the report."""
 
-import os
-import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from neurodyn.core.errors import NeurodynError, collected_warnings, counted
+from neurodyn.core.errors import NeurodynError, check_count, counted, listing
 from neurodyn.core.files import write_text
-from neurodyn.core.history import SEE_DROPPED, logs_of
-from neurodyn.pipelines.analyses.base import Outcome, Results
-from neurodyn.pipelines.analyses.joint import Materials
-from neurodyn.pipelines.inputs import Source, find_sources, with_absolute_paths
-from neurodyn.pipelines.preparation import prepare
-from neurodyn.pipelines.sections import SubjectSection
-from neurodyn.pipelines.study import Study, read_study
-from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Exhibit, Panel, Report, SubjectReport
-from neurodyn.report.figures.signals import plot_spectra
+from neurodyn.core.parallel import active_mapper
+from neurodyn.core.progress import track
+from neurodyn.pipelines.checking import Plan, plan_of
+from neurodyn.pipelines.digests import Digests, stamp
+from neurodyn.pipelines.faults import attempt, holding, log
+from neurodyn.pipelines.fingerprints import code_version
+from neurodyn.pipelines.group import Group, network_step
+from neurodyn.pipelines.inputs import STATE, PathLike, open_study
+from neurodyn.pipelines.output import Output, check_apart, opened_output
+from neurodyn.pipelines.pool import Pool
+from neurodyn.pipelines.steps import Finished, SubjectWork
+from neurodyn.pipelines.store import Store, read_record, write_record
+from neurodyn.pipelines.study import Study
+from neurodyn.pipelines.threads import pinned
+from neurodyn.report.content import Report, SubjectReport
 from neurodyn.report.page import write_report, write_subject
 from neurodyn.report.scores import score_table, write_scores
-from neurodyn.storage.saving import save
 
-PathLike = str | os.PathLike[str]
+# So many bytes of data for each subject are work enough for a worker.
+_LONG_WORK_BYTES = 50 * 2**20
 
 
-def run_study(path: PathLike, *, out: PathLike, data: PathLike | None = None) -> pd.DataFrame:
-    """Run a study file as ``neurodyn run`` does, and return the table of scores.
+def run_study(
+    study: PathLike | Mapping[str, Any],
+    *,
+    out: PathLike,
+    data: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Run a study as ``neurodyn run`` does, and return the table of scores.
 
-    If a subject fails, the others still run and everything is written before the error is raised.
+    Steps that an earlier run into ``out`` finished are not done again. If a subject fails, the
+    others still run and everything is written before the error is raised.
 
     Parameters
     ----------
+    study
+        A study file, or the same settings as a dict.
     out
-        The folder for ``report.html``, ``scores.csv``, the resolved study and the results.
+        The folder for ``report.html``, ``scores.csv``, ``run.log``, the results and the cache.
     data
         The folder of the data, in place of the one that the study names.
+    jobs
+        How many processes work on this machine. By default one per core, once the work proves
+        long enough to gain from them.
+    scheduler
+        The address of a running Dask scheduler, whose workers are used instead.
     """
-    study = read_study(Path(path))
-    study = with_absolute_paths(study, Path(path).parent, None if data is None else Path(data))
-    subjects = run(study, Path(out), lambda message: None)
-    if failures := [f"{s.name}: {error}" for s in subjects for error in s.errors]:
-        raise NeurodynError("\n".join([*failures, f"The rest is in {Path(out) / 'report.html'}."]))
-    return score_table(subjects)
+    file = None if isinstance(study, Mapping) else study
+    folder = Path(out).expanduser()
+    reports = run(open_study(study, data), folder, Options(jobs, scheduler, file))
+    if failures := [f"{own.name}: {error}" for own in reports for error in own.errors]:
+        raise NeurodynError("\n".join([*failures, f"The rest is in {folder / 'report.html'}."]))
+    return score_table(reports)
 
 
-def run(study: Study, out: Path, say: Callable[[str], None]) -> list[SubjectReport]:
-    """Run a study whose paths are absolute, and write all its files."""
-    sources, resolved = find_sources(study), study.resolved()
-    folder = Path(study.data.folder)
-    names = list(sources), [networks.name for networks in study.networks]
-    joints = study.joint_analyses()
-    if problems := [f"{name}: {text}" for name, joint in joints for text in joint.problems(*names)]:
-        raise NeurodynError("\n".join(problems))
-    # Written first, so that a folder that can't be written to is found before the long work.
-    write_text(out / "study.resolved.toml", resolved)
-    reports, results = [], {}
-    for number, settings in enumerate(study.subjects, start=1):
-        say(f"{settings.name} ({number} of {len(study.subjects)})")
-        report, results[settings.name] = _run_subject(study, settings, sources[settings.name])
-        for analysis, found in results[settings.name].items():
-            for key, result in found.items():
-                save(result, out / "subjects" / settings.name / analysis / f"{key}.nc")
-        reports.append(write_subject(report, study.title, out))
-        if report.excluded:
-            del results[settings.name]
-    joint = _run_joint(study, sources, folder, out, say)
-    overview = []
-    for name, section in study.analyses():
-        if finished := {subject: own[name] for subject, own in results.items() if name in own}:
-            overview += _titled(section.overview(finished), name, study)
-    write_scores(score_table([*reports, joint]), out / "scores.csv")
-    page = Report(study.title, study.description, reports, overview, resolved, joint)
-    write_report(page, out / "report.html")
-    return [*reports, joint]
+@dataclass(frozen=True)
+class Options:
+    """How to run a study. None of it changes a result."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    file: PathLike | None = None  # that the study came from
+    say: Callable[[str], None] = lambda line: None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None:
+            object.__setattr__(self, "jobs", check_count("jobs", self.jobs))
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler):
+            raise NeurodynError('scheduler must be an address, such as "tcp://127.0.0.1:8786".')
+        if self.jobs and self.scheduler:
+            raise NeurodynError(
+                "jobs starts workers and scheduler joins some. Give one of the two."
+            )
 
 
-class _Lazy(Mapping[str, Any]):
-    def __init__(self, names: Sequence[str], load: Callable[[str], Any]) -> None:
-        self._names, self._load = dict.fromkeys(names), load
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._load(name)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
+def checked(study: Study, out: Path, options: Options, *, quick: bool = False) -> Plan:
+    """Check the study and the place for its results, and write nothing."""
+    plan = plan_of(study, read_record(out / STATE / "checks.json") or {}, quick=quick)
+    with attempt(plan.mistakes):
+        check_apart(out, [*plan.inputs(), *([Path(options.file)] if options.file else [])])
+    return plan
 
 
-def _run_joint(
+def run(study: Study, out: Path, options: Options) -> list[SubjectReport]:
+    """Run a study whose paths are absolute. The last report is that of the whole group."""
+    plan = checked(study, out, options, quick=True)
+    plan.refuse_a_faulty_study()
+    study, resolved = plan.study, plan.study.resolved()
+    with ExitStack() as stack:
+        output = stack.enter_context(opened_output(out.absolute(), options.say))
+        where = options.scheduler or options.jobs or study.cluster
+        pool = Pool(stack, where, output.scratch, plan.inputs())
+        stack.enter_context(pinned(one_core=options.jobs == 1))
+        stack.enter_context(holding(active_mapper, pool.map))
+        log(f"Started, with {listing(f'{k} {v}' for k, v in code_version().items())}.", shown=False)
+        for line in [*plan.notes, *(f"Will fail: {text}" for text in plan.problems())]:
+            log(line)
+        write_record(output.state / "checks.json", plan.passed)
+        with output.staged() as stage:
+            write_text(stage / "study.resolved.toml", resolved)
+        store, digests = Store.of(output.state), Digests(output.state)
+        works, failed = _works(plan, store, digests)
+        digests.save()
+        finished = _run_subjects(study, works, failed, pool, output)
+        group = Group(study, store, output, digests, works, finished)
+        group.report.notes += plan.notes
+        group.run()
+        digests.save()
+        subjects = [done.report for done in finished.values()]
+        page = Report(
+            study.title, study.description, subjects, group.overview, resolved, group.report
+        )
+        with output.staged() as stage:
+            write_scores(score_table([*subjects, group.report]), stage / "scores.csv")
+            write_report(page, stage / "report.html")
+        output.remove_stale()
+        for error in group.report.errors:
+            log(f"FAILED. {error}", shown=False)
+        log("Finished.", shown=False)
+    return [*subjects, group.report]
+
+
+def work_left(plan: Plan, out: Path) -> Iterator[str]:
+    """The steps of subjects and networks that a run would do, and why."""
+    if not (out / STATE).exists():
+        yield "every step (first run)"
+        return
+    store, digests = Store.of(out / STATE), Digests(out / STATE)
+    steps = [step for work in _works(plan, store, digests)[0].values() for step in work.steps()]
+    steps += [network_step(plan.study, section, digests) for section in plan.study.networks]
+    yield from (f"{step.label} ({store.why(step)})" for step in steps if not store.has(step))
+
+
+def _works(
+    plan: Plan, store: Store, digests: Digests
+) -> tuple[dict[str, SubjectWork], dict[str, list[str]]]:
+    """The work of each subject whose data passed the checks, and the errors of the others."""
+    works, failed = {}, {}
+    study, folder = plan.study.model_copy(update={"subjects": []}), Path(plan.study.data.folder)
+    for settings in track(plan.study.subjects, "Reading checksums"):
+        name = settings.name
+        errors = [text for own in plan.findings[name].of_data.values() for text in own]
+        with attempt(errors):
+            if not errors:
+                stamps = {file: stamp(file) for file in plan.files[name]}
+                own = digests.of(plan.files[name], folder)
+                works[name] = SubjectWork(study, settings, plan.sources[name], own, stamps, store)
+        if errors:
+            failed[name] = list(dict.fromkeys(errors))
+    return works, failed
+
+
+def _run_subjects(
     study: Study,
-    sources: dict[str, list[Source]],
-    folder: Path,
-    out: Path,
-    say: Callable[[str], None],
-) -> SubjectReport:
-    report = SubjectReport("all")
-    subjects = {settings.name: settings for settings in study.subjects}
-    sections = {networks.name: networks for networks in study.networks}
-    ensemble = cache(lambda name: sections[name].ensemble(folder, study.seed))
-    prepared = _Lazy(list(subjects), lambda name: prepare(study, subjects[name], sources[name]))
-    materials = Materials(study.seed, folder, prepared, _Lazy(list(sections), ensemble))
-    with collected_warnings() as warned:
-        for name in sections:
-            try:
-                save(ensemble(name), out / "networks" / f"{name}.nc")
-            except NeurodynError as error:
-                report.errors.append(f"{name}: {error}")
-        for name, analysis in study.joint_analyses():
-            say(name)
-            try:
-                outcome = analysis.run(materials)
-            except NeurodynError as error:
-                report.errors.append(f"{name}: {error}")
-                continue
-            _add(report, name, outcome, study)
-            for key, result in outcome.results.items():
-                save(result, out / "joint" / name / f"{key}.nc")
-    report.notes = warned
-    return report
+    works: dict[str, SubjectWork],
+    failed: dict[str, list[str]],
+    pool: Pool,
+    output: Output,
+) -> dict[str, Finished]:
+    """Publish each subject as it finishes, and keep only what the group needs of it."""
+    due = [name for name, work in works.items() if not all(map(work.store.has, work.steps()))]
+    sizes = [sum(own[0] for own in works[name].stamps.values() if own) for name in due]
+    long = sum(sizes) > _LONG_WORK_BYTES * max(len(due), 1)
+
+    def calls() -> Iterator[tuple[str, Callable[[], Finished]]]:
+        for name, errors in failed.items():
+            yield name, partial(Finished, SubjectReport(name, errors=errors))
+        yield from ((name, work.run) for name, work in works.items() if name not in due)
+        found = pool.each(SubjectWork.run, [works[name] for name in due], long=long)
+        yield from ((due[index], result) for index, result in found)
+
+    if cached := len(works) - len(due):
+        log(f"From the cache: {counted(cached, 'subject')} of {len(study.subjects)}.")
+    finished, ahead = {}, calls()
+    for count in track(range(1, len(study.subjects) + 1), "Subjects"):
+        name, result = next(ahead)
+        done = Finished(SubjectReport(name))
+        with attempt(done.report.errors):
+            done = result()
+        _publish(done, study, output)
+        finished[name] = done
+        news = f"FAILED. {' '.join(done.report.errors)}" if done.report.errors else "finished."
+        log(f"[{count}/{len(study.subjects)}] {name}: {news}", shown=name in due or name in failed)
+    return {settings.name: finished[settings.name] for settings in study.subjects}
 
 
-def _add(report: SubjectReport, name: str, outcome: Outcome, study: Study) -> None:
-    report.scores[name] = outcome.scores
-    report.panels += _titled(outcome.panels, name, study)
-    report.checks += _titled(outcome.checks, name, study)
-    report.excluded = report.excluded or outcome.excluded
-
-
-def _run_subject(
-    study: Study, settings: SubjectSection, sources: Sequence[Source]
-) -> tuple[SubjectReport, dict[str, Results]]:
-    report, results, subject = SubjectReport(settings.name), {}, None
-    with collected_warnings() as warned:
-        try:
-            subject = prepare(study, settings, sources)
-            _describe(subject, report)
-        except NeurodynError as error:
-            report.errors.append(str(error))
-        for name, analysis in study.analyses():
-            if subject is None:
-                break
-            try:
-                outcome = analysis.run(subject, study.seed)
-            except NeurodynError as error:
-                report.errors.append(f"{name}: {error}")
-                continue
-            results[name] = outcome.results
-            _add(report, name, outcome, study)
-            report.dropped += _dropped_for(name, outcome.results, subject)
-    # What was left out has a table of its own.
-    remarks = [text for text in warned if not text.endswith(SEE_DROPPED)]
-    notes = list(dict.fromkeys(report.notes + remarks))
-    report.notes = _kinds_first(notes)
-    return report, results
-
-
-def _kinds_first(notes: list[str]) -> list[str]:
-    """One note of each kind first, so that many sessions' like remarks don't bury the others."""
-    seen: Counter[str] = Counter()
-    turns = {}
-    for note in notes:
-        kind = re.sub(r"\d+", "", note)[:40]
-        turns[note], seen[kind] = seen[kind], seen[kind] + 1
-    return sorted(notes, key=turns.__getitem__)
-
-
-def _titled(panels: list[Exhibit], analysis: str, study: Study) -> list[Exhibit]:
-    if len(study.analyses()) + len(study.joint_analyses()) == 1:
-        return panels
-    return [replace(panel, title=f"{panel.title} ({analysis})") for panel in panels]
-
-
-def _describe(subject: Subject, report: SubjectReport) -> None:
-    """Put into the report what the preparation kept, dropped and noticed."""
-    sessions = subject.sessions
-    for session, activity in sessions.items():
-        logs, prefix = logs_of(activity), f"{session}: " if len(sessions) > 1 else ""
-        report.notes += logs["notes"]
-        report.dropped += [
-            entry | {"name": f"{prefix}{entry['name']}"} for entry in logs["dropped"]
-        ]
-        report.steps = report.steps or logs["history"]
-    if sessions:
-        channels, trials = (
-            sum(a.sizes[dim] for a in sessions.values()) for dim in ("channel", "trial")
-        )
-        where = f", in {len(sessions)} separate sessions" if len(sessions) > 1 else ""
-        report.facts.append(
-            f"Kept: {counted(channels, 'channel')} and {counted(trials, 'trial')}{where}."
-        )
-    if subject.spectra:
-        dropped = [entry["name"] for entry in report.dropped if entry["kind"] == "channel"]
-        caption = "Power spectral density of each channel, from pieces spread over the recording."
-        report.panels.append(Panel.of(plot_spectra(subject.spectra, dropped), "Spectra", caption))
-
-
-def _dropped_for(analysis: str, results: Results, subject: Subject) -> list[dict[str, Any]]:
-    """What one analysis left out beyond the preparation."""
-    before = {repr(entry) for a in subject.sessions.values() for entry in logs_of(a)["dropped"]}
-    after = {
-        repr(entry): entry for result in results.values() for entry in logs_of(result)["dropped"]
-    }
-    return [
-        entry | {"reason": f"{entry['reason']} (in {analysis} only)"}
-        for key, entry in after.items()
-        if key not in before
-    ]
+def _publish(done: Finished, study: Study, output: Output) -> None:
+    for analysis, files in done.files.items():
+        for key, file in files.items():
+            output.copy(file, f"subjects/{done.report.name}/{analysis}/{key}.nc")
+    with output.staged() as stage:
+        done.report = write_subject(done.report, study.title, stage)

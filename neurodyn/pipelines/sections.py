@@ -13,6 +13,8 @@ from pydantic import (
 
 Item = TypeVar("Item")
 
+SUBJECT = "{subject}"
+
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
@@ -66,21 +68,49 @@ class Reading(Section):
     channels_options: dict[str, Any] | None = None
 
 
-class DataSection(Reading):
+class Recordings(Reading):
+    """Which files hold a subject's data. In any path, ``{subject}`` stands for its name."""
+
+    recording: OneOrMore[str] | None = None
+    separate_sessions: bool | None = None
+    bad_channels: OneOrMore[str] | None = None
+
+
+class BidsSection(Section):
+    """Which recordings of a BIDS tree to take. Those of one subject are joined as runs."""
+
+    task: OneOrMore[str] | None = None
+    session: OneOrMore[str] | None = None
+    acquisition: OneOrMore[str] | None = None
+    run: OneOrMore[str] | None = None
+
+
+class DataSection(Recordings):
     folder: str = "."
-
-
-class SubjectSection(Reading):
-    name: Name
-    recording: OneOrMore[str] = []
-    separate_sessions: bool = False
-    bad_channels: OneOrMore[str] = []
+    participants: str | None = None
+    bids: Annotated[BidsSection, BeforeValidator(lambda on: {} if on is True else on)] | None = None
+    skip: OneOrMore[str] | None = None
 
     @model_validator(mode="after")
-    def _has_data(self) -> Self:
-        if not self.recording and not self.events:
-            raise ValueError("give its recording, or for behaviour alone its events")
+    def _finds_one_way(self) -> Self:
+        if self.bids and self.recording:
+            raise ValueError("bids finds the recordings, so leave out recording")
+        if self.recording and not any(SUBJECT in pattern for pattern in self.recording):
+            raise ValueError(
+                f"recording needs {SUBJECT} where each subject's name stands, as in "
+                f'"{SUBJECT}/run-*.edf". One subject\'s files go under [[subjects]]'
+            )
         return self
+
+    def finds_subjects(self) -> bool:
+        """Whether it can supply subjects that the study doesn't list."""
+        patterns = self.recording or self.events or []
+        return bool(self.bids or self.participants or any(SUBJECT in text for text in patterns))
+
+
+class SubjectSection(Recordings):
+    name: Name
+    line_frequency: Literal["auto", False] | Positive | None = None
 
 
 class CleanSection(Section):

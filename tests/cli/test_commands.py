@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from neurodyn.cli.main import main
+from tests.pipelines.probes import write_subjects
 
 
 @pytest.fixture
@@ -55,6 +56,8 @@ def test_decode_takes_spikes(neurodyn, tmp_path):
         ("inspect empty.edf", "empty"),
         ("inspect short.edf", "short.edf"),
         ("run nothing.toml", "nothing.toml"),
+        ("run {sample}/study.toml --jobs 0", "1 or more"),
+        ("new nothing", "no such folder"),
         ("run {sample}/study.toml --data .", "no such file"),
         (f"decode {NEURONS} --label frist --window 0 1", 'Did you mean "first"'),
         (f"decode {NEURONS} --label first", "--window"),
@@ -72,3 +75,18 @@ def test_a_mistake_gives_a_message_and_a_failing_status(line, message, neurodyn,
     assert status == 1
     assert message in err
     assert "Traceback" not in err
+
+
+def test_a_drafted_study_runs_and_a_corrupt_subject_fails_it(neurodyn, tmp_path):
+    data = write_subjects(tmp_path / "data", "p1", "p2")
+    assert neurodyn("new data")[0] == 0
+    status, out, _ = neurodyn("run study.toml --dry-run")
+    assert (status, "p2" in out, (tmp_path / "results").exists()) == (0, True, False)
+    (data / "p2.nc").write_bytes(b"damaged")
+    assert neurodyn("run study.toml --dry-run")[0] == 1
+    status, _, err = neurodyn("run study.toml --jobs 1")
+    assert status == 1
+    assert all(line in err for line in ("p2: FAILED", "[2/2] p1: finished"))
+    assert set(pd.read_csv(tmp_path / "results/study/scores.csv")["subject"]) == {"p1"}
+    (data / "p2.nc").unlink()
+    assert "The cache has the work" in neurodyn("run study.toml --dry-run")[1]
