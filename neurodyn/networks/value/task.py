@@ -11,6 +11,8 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError, check_count, check_option, listing
 from neurodyn.networks.base import BaseTask, Fit, Member
 from neurodyn.networks.value.activity import simulated
+from neurodyn.networks.value.kernels import N_UNITS
+from neurodyn.networks.value.network import DIMS, ENCODING
 from neurodyn.networks.value.rational import Options, fit_rational
 from neurodyn.networks.value.sequences import N_STEPS, all_sequences, as_table
 
@@ -114,6 +116,16 @@ class CueTask(BaseTask):
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("kind", "input_frame", "output_frame")}
 
+    def _weight_problems(self, weights: xr.Dataset) -> list[str]:
+        sizes = {"unit": N_UNITS, "from_unit": N_UNITS, "input": ENCODING.shape[1]}
+        sizes["output"] = len(self.outputs)
+        return [
+            f'"{name}" is missing or of another shape'
+            for name, dims in DIMS.items()
+            if name not in weights
+            or dict(weights[name].isel(model=0).sizes) != {dim: sizes[dim] for dim in dims}
+        ]
+
     def _options(self, **given: Any) -> dict[str, Any]:
         return asdict(Options.checked(**given))
 
@@ -141,4 +153,6 @@ def cue_task(ensemble: Any, function: str) -> CueTask:
         raise NeurodynError(
             f"nd.{function} needs the result of nd.train(nd.CueTask()), not {given}."
         )
+    if problems := task._weight_problems(ensemble.weights):
+        raise NeurodynError(f"These networks cannot run {task!r}: {listing(problems)}.")
     return task
