@@ -61,6 +61,7 @@ from .networks.from_torch import from_torch as from_torch
 from .networks.offers.custom import Task as Task
 from .networks.offers.dynamics import fixed_points as fixed_points
 from .networks.offers.dynamics import vector_field as vector_field
+from .networks.offers.survey.survey import survey_offer_networks as survey_offer_networks
 from .networks.offers.task import OfferTask as OfferTask
 from .networks.samples import sample_networks as sample_networks
 from .networks.selection.monkeys import read_monkey as read_monkey
