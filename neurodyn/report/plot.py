@@ -1,5 +1,6 @@
 """`nd.plot`: the figure that belongs to a result."""
 
+import inspect
 from typing import Any
 
 from neurodyn.core.errors import NeurodynError, listing
@@ -22,6 +23,7 @@ def plot(result: Any) -> Any:
             f"There is no figure for this {type(result).__name__}. "
             f"nd.plot draws the results of: {listing(sorted(figures), 99)}."
         )
-    if "model" in result.dims:
+    shows_all = getattr(inspect.getmodule(figures[step]), "SHOWS_ALL_MODELS", False)
+    if "model" in result.dims and not shows_all:
         raise NeurodynError("A figure shows one model. Choose it with result.isel(model=0).")
     return figures[step](result)
