@@ -73,9 +73,9 @@ def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
     units = "whole recordings" if own["resampled"] == "recording" else "channels"
     caption = (
         f"{own['n_channels'].item()} channels, {own['n_conditions'].item()} conditions and "
-        f"{len(result.attrs['steps'])} time steps. Large dots are the families' means, with {level} "
-        f"intervals over {units} and models, and small dots are single models. The ceiling is one "
-        "half of the trials against the other, so only the models' scores against halves "
+        f"{len(result.attrs['steps'])} time steps. Large dots are the families' means, with "
+        f"{level} intervals over {units} and models; small dots are single models. The ceiling is "
+        "one half of the trials against the other, so only the models' scores against halves "
         "(diamonds) can be set beside it. Its limit is all trials against a half."
     )
     exhibits: list[Exhibit] = [Panel.of(plot_ranking(result), f"Models against {name}", caption)]
@@ -105,8 +105,8 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
         parts.append("Any networks were run on each recording's own trials.")
         if settings["offers"]:
             parts.append(
-                "Offers were converted to values by each recording's indifference point, and scaled "
-                "so that its largest was the largest that the networks had met of both juices."
+                "Offers were converted to values by each recording's indifference point, and "
+                "scaled so that its best was the best that the networks had met of both juices."
             )
         if settings["untrained"]:
             parts.append("The same networks before training served as a baseline.")
@@ -141,13 +141,22 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
         for name, own in settings["metrics"].items()
     ]
     parts.append(f"Models were scored by {'; '.join(metrics)}.")
+    if any(
+        settings["metrics"].get(name, {"denoise": False}).get("denoise") is not False
+        for name in ("cka", "procrustes", "dtw")
+    ):
+        parts.append(
+            "Unless noted, the covariance of the means' errors was first subtracted from their "
+            "products, for kernel alignment and for principal components."
+        )
     if settings["n_groups"]:
         correction = {"holm": "Holm's", "fdr": "Benjamini and Hochberg's", "none": "no"}
         parts.append(
             "Intervals and two-sided paired t-tests added the variance between models to that of "
-            f"a jackknife over up to {settings['n_groups']} groups of neurons, with Satterthwaite's "
-            f"degrees of freedom and {correction[settings['correction']]} correction over metrics "
-            "and pairs of families."
+            f"a jackknife over up to {settings['n_groups']} groups of neurons, with "
+            f"Satterthwaite's degrees of freedom and {correction[settings['correction']]} "
+            "correction over metrics and pairs of families. Scores were first made unbounded, by "
+            "Fisher's z, the logit or the logarithm."
         )
     if settings["n_splits"]:
         parts.append(
