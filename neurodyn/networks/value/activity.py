@@ -3,10 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from neurodyn.behavior.cues import OPTIONS
+from neurodyn.core.errors import NeurodynError
 from neurodyn.core.history import logs_of
+from neurodyn.core.recording import column_values
 from neurodyn.networks.value import sequences
 from neurodyn.networks.value.network import UNITS, networks
 from neurodyn.networks.value.tree import Tree
@@ -40,8 +43,15 @@ def simulated(task: "CueTask", weights: xr.Dataset, trials: Any, variable: str) 
     labels = labels.drop_dims("model", errors="ignore")
     choices = _choices(cues, labels, final_differences(task, weights, cues))
     taken = {*choices, "model", "channel", "time", "cue"} - {"value_1", "value_2"}
+    if twice := [name for name in taken if name in labels and f"observed_{name}" in labels]:
+        raise NeurodynError(
+            f'The column "{twice[0]}" is kept as "observed_{twice[0]}", which the table has too. '
+            "Rename or drop one of them."
+        )
+    if isinstance(trials, pd.DataFrame) and "trial" in trials:
+        labels = labels.assign(observed_trial=("trial", column_values(trials["trial"])))
     steps = np.arange(cues.shape[1])
-    coords = {
+    coords: dict[Any, Any] = {
         **{f"observed_{k}" if k in taken else k: v for k, v in labels.variables.items()},
         **choices,
         "model": weights["model"].values,

@@ -150,7 +150,8 @@ def _hits(
     """Each copy's rational choices. A node's vote is its rational side times its sequences.
 
     exp(-state) is a factor of the cue's times one of the parent's, so that the last step, which
-    has most of the nodes, needs no exponential. A lesioned unit is read by nothing.
+    has most of the nodes, needs no exponential; each factor is exact up to e^87. A lesioned unit
+    is read by nothing.
     """
     hits = np.zeros((len(recurrent), _LANES), _F)
     carried = np.ones((N_STEPS, N_UNITS, _LANES), _F)

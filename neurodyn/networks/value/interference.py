@@ -111,4 +111,4 @@ def _profile_fit(tree: Tree, cues: np.ndarray) -> np.ndarray:
     for last in range(2):
         weighted = design.T * (tree.counts * tree.at_nodes((attribute == last) & (step > 0)))
         fits.append(np.linalg.pinv(weighted @ design, rtol=1e-10)[6:N_CELLS] @ weighted)
-    return np.mean(fits, axis=0, dtype=np.float32)
+    return (fits[0] + fits[1]).astype(np.float32) / 2

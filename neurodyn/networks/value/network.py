@@ -46,7 +46,8 @@ class Network:
 
     def run(self, tree: Tree) -> tuple[np.ndarray, np.ndarray]:
         """The states and the rates, as ``(unit, node)``."""
-        states, rates = [], []
+        states: list[np.ndarray] = []
+        rates: list[np.ndarray] = []
         for step, (start, stop) in enumerate(zip(tree.starts, tree.starts[1:], strict=False)):
             state = self.drive.take(tree.cue[start:stop], axis=1)
             if step:

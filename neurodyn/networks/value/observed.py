@@ -37,7 +37,9 @@ class Choices:
             )
         checked = cue_trials(labels.drop_dims("model", errors="ignore"))
         numbered = isinstance(trials, pd.DataFrame) and "trial" in trials
-        parts = [(trials if numbered else labels)["trial"].values]
+        parts = [
+            (trials["trial"] if numbered else labels.get("observed_trial", labels["trial"])).values
+        ]
         parts += [labels["session"].values] if "session" in labels else []
         names = np.array(["/".join(map(as_text, own)) for own in zip(*parts, strict=True)], object)
         cues = np.pad(cues, ((0, 0), (0, N_STEPS - cues.shape[1])), constant_values=-1)

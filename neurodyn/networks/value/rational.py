@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 CONSTRAINTS = ("energy", "information", "damage")
 SETS = ("train", "validation", "test")
+# The softmax that stands in for a choice. The least gap in expected value, 0.02, is 0.4 log odds.
 _STAND_IN_GAIN = 20.0
 _MAPS_PER_TRIAL = 2
 
@@ -113,6 +114,7 @@ def fit_rational(task: "CueTask", members: Sequence[Member], device: str, option
     values = framed_values(all_sequences(), task.output_frame)
     differences = values[..., :1] - values[..., 1:]
     targets = (values if task.kind == "synthesis" else differences).astype(np.float32)
+    pressure = options.constraint_weight or 0
     paths: list[Any] = [None] * len(members)
     scores = np.empty((len(SETS), len(members)))
 
@@ -123,10 +125,10 @@ def fit_rational(task: "CueTask", members: Sequence[Member], device: str, option
         terms: list[losses.Term] = [errors[0]]
         if options.constraint == "damage":
             sides = np.sign(differences[sets[0]])
-            terms.append(_damage(task, backend, own, cues[sets[0]], sides, options))
+            terms.append(_damage(task, backend, own, cues[sets[0]], sides, pressure))
         elif options.constraint:
             kind = losses.Energy if options.constraint == "energy" else losses.LostInformation
-            weight = (options.constraint_weight or 0) / (cues[sets[0, 0]].size * N_UNITS)
+            weight = pressure / (cues[sets[0, 0]].size * N_UNITS)
             terms.append(kind(backend, errors[0].inputs, weight))
         _, n_steps, _, n_trials = terms[-1].inputs.shape
         signs = [marquardt.random_signs(m.stream("signs"), n_steps, n_trials) for m in own]
@@ -176,7 +178,7 @@ def _damage(
     members: Sequence[Member],
     cues: np.ndarray,
     sides: np.ndarray,
-    options: Options,
+    constraint_weight: float,
 ) -> losses.Misses:
     """The expected share of irrational choices, with a lesion of 1 to 5 units in each trial."""
     cues, sides = (np.repeat(part, _MAPS_PER_TRIAL, axis=1) for part in (cues, sides))
@@ -185,6 +187,6 @@ def _damage(
         rng.permuted(np.arange(N_UNITS)[:, None] >= rng.integers(1, 6, n_trials), axis=0)
         for rng in (member.stream("lesions") for member in members)
     ]
-    weight = options.constraint_weight * abs(sides) / abs(sides).sum(axis=(1, 3), keepdims=True)
+    weight = constraint_weight * abs(sides) / abs(sides).sum(axis=(1, 3), keepdims=True)
     parts = (inputs_of(cues), weight, _STAND_IN_GAIN * sides * task._contrast[:, None])
     return losses.Misses(backend, *map(backend.array, parts), alive=backend.array(alive))

@@ -44,7 +44,7 @@ def _mean_and_error(values: xr.DataArray) -> tuple[np.ndarray, np.ndarray | None
 def _histogram(ax: Any, values: xr.DataArray, label: str) -> None:
     rows = _by_model(values)
     rows = rows[np.isfinite(rows)]
-    ax.hist(rows, bins=int(np.clip(len(rows) ** 0.5, 5, 30)), color=COLOURS[0], label="networks")
+    ax.hist(rows, bins=int(np.clip(len(rows) ** 0.5, 5, 30)), ec="white", label="networks")
     ax.set(xlabel=label, ylabel="Networks")
     ax.locator_params(axis="x", nbins=4)
     ax.locator_params(axis="y", integer=True)
@@ -77,10 +77,10 @@ def plot_order_dependence(result: xr.Dataset) -> Figure:
     n_cues = result["n_cues"].values
     for kind, colour in zip(result["trial_type"].values, COLOURS, strict=False):
         _curve(curves, n_cues, result["deviation"].sel(trial_type=kind), colour, f"{kind} trials")
-    curves.set(xlabel="Cues seen", ylabel="SD of value difference over orders", xticks=n_cues)
+    curves.set(xlabel="Cues seen", ylabel="SD over orders", xticks=n_cues)
     curves.set_ylim(bottom=0)
     curves.legend()
-    _histogram(spread, result["relative"], "As a share of the value difference's SD")
+    _histogram(spread, result["relative"], "Overall, as a share of the value difference's SD")
     return figure
 
 

@@ -90,12 +90,13 @@ def test_torch_trains_a_batch_as_well(rational_networks):
 def test_a_subjects_table_keeps_its_labels_and_its_lengths(rational_networks):
     task = rational_networks.task
     table = pd.concat([task.sequences(n)[::41] for n in (2, 4, 3)], ignore_index=True)
-    table = table.assign(choice="left", session="a").sample(frac=1, random_state=0)
+    table = table.assign(choice="left", trial=table.index % 7).sample(frac=1, random_state=0)
     activity = nd.validate(rational_networks.simulate(table))
     lengths = table.filter(like="rank").notna().sum(axis=1).to_numpy()
     assert activity.dims == ("model", "trial", "channel", "time")
     assert (activity.notnull().sum("time") == lengths[:, None]).all()
     assert activity["trial"].values.tolist() == table.index.tolist()
+    assert (activity["observed_trial"] == table.index % 7).all()
     assert (activity["observed_choice"] == "left").all()
     assert ((activity["choice"] == "left") == (activity["value_difference"] > 0)).all()
     outputs = rational_networks.simulate(table, variable="output")
@@ -161,6 +162,7 @@ def test_bad_tasks_and_tables_are_refused(rational_networks):
         (table.drop(columns="option_2"), '"option_2"'),
         (table.assign(rank_1=6), "holds 6"),
         (table.assign(rank_1=np.nan), "no first cue"),
+        (table.assign(choice="left", observed_choice="left"), "Rename or drop"),
         (table[:0], "no trials"),
     ]:
         with pytest.raises(nd.NeurodynError, match=message):

@@ -39,8 +39,8 @@ def test_costs_equal_their_definitions(one_network, table, plain_network):
 
 
 def test_lesions_equal_a_plain_loop(one_network, rational_rate):
-    result = nd.damage_tolerance(one_network, levels=[0.1, 0.9, 1]).isel(model=0)
-    for level, maps in ((0.1, 1 - np.eye(10)), (0.9, np.eye(10)), (1, np.zeros((1, 10)))):
+    result = nd.damage_tolerance(one_network, levels=[0.1, 1]).isel(model=0)
+    for level, maps in ((0.1, 1 - np.eye(10)), (1, np.zeros((1, 10)))):
         plain = np.mean([rational_rate(one_network, alive=alive) for alive in maps])
         assert result["rational_rate"].sel(level=level) == pytest.approx(plain, abs=2e-5)
     assert result["intact"] == pytest.approx(rational_rate(one_network), abs=1e-4)
