@@ -12,8 +12,8 @@ from neurodyn.core.errors import NeurodynError, check_count, check_option
 from neurodyn.core.features import observed_values, per_model
 from neurodyn.core.history import logs_of, with_step
 from neurodyn.core.progress import track
-from neurodyn.core.statistics import mean_and_deviation
-from neurodyn.latent.fitting import fit_system
+from neurodyn.core.trial_moments import TrialMoments
+from neurodyn.latent.fitting import Standardised
 from neurodyn.latent.inference import predict_next
 from neurodyn.latent.observations import Observations
 
@@ -61,16 +61,17 @@ def choose_n_latents(
     if check_count("cv", cv, 2) > len(values):
         raise NeurodynError(f"cv={cv} folds need {cv} trials, not {len(values)}. Use fewer folds.")
     folds = random_stream(seed, "dimension").permutation(len(values)) % cv
-    r2 = np.empty((len(sizes), cv))
+    r2, moments = np.empty((len(sizes), cv)), TrialMoments(values)
     for fold, row in track(list(product(range(cv), range(len(sizes)))), "Choosing the dimension"):
-        train, test = folds != fold, folds == fold
-        mean, deviation = mean_and_deviation(values[train], (0, 2))
-        scaled = ((values - mean) / np.where(deviation > 0, deviation, 1))[:, deviation.ravel() > 0]
-        fit = fit_system(
-            scaled[train], lengths[train], sizes[row], n_iter=n_iter, tol=tol, full=noise == "full"
-        )
-        forecast = predict_next(fit.system, Observations(scaled[test], lengths[test]))
-        r2[row, fold] = 1 - np.nansum((scaled[test] - forecast) ** 2) / np.nansum(scaled[test] ** 2)
+        if row == 0:
+            train, test = folds != fold, folds == fold
+            mean, deviation = (own[:, None] for own in moments.pooled(train))
+            varies = deviation.ravel() > 0
+            scaled = (values[:, varies] - mean[varies]) / deviation[varies]
+            known, held_out = Standardised(scaled[train], lengths[train]), scaled[test]
+            new, total = Observations(held_out, lengths[test]), np.nansum(held_out**2)
+        fit = known.fit(sizes[row], n_iter=n_iter, tol=tol, full=noise == "full")
+        r2[row, fold] = 1 - np.nansum((held_out - predict_next(fit.system, new)) ** 2) / total
     scores = r2.mean(axis=1)
     best = sizes[int(np.argmax(scores >= scores.max() - tolerance * abs(scores.max())))]
     result = xr.Dataset(

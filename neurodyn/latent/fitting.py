@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurodyn.core.compute import one_blas_thread
 from neurodyn.core.errors import NeurodynError
-from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.core.trial_moments import TrialMoments
 from neurodyn.latent.em import EMISSION_FLOOR, run_em
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.reducer import standard_signs
@@ -24,54 +25,54 @@ class FittedSystem(NamedTuple):
     ignored: dict[int, int | None]  # for each ignored feature, the one it copies, if any
 
 
-def fit_system(
-    values: np.ndarray,
-    lengths: np.ndarray,
-    n_latents: int,
-    *,
-    n_iter: int,
-    tol: float,
-    full: bool,
-    orthonormal: bool = False,
-) -> FittedSystem:
-    """Fit ``(trial, feature, time)`` values. A constant or a copy is modelled as noise alone.
+class Standardised:
+    """``(trial, feature, time)`` values, ready to be fitted with any number of latents.
 
-    Left in, either would draw a latent to itself, since no noise is infinitely likely.
+    A constant or a copy is modelled as noise alone. Left in, either would draw a latent to itself,
+    since no noise is infinitely likely.
     """
-    if not isinstance(tol, Real):
-        raise NeurodynError(f"tol={tol!r} must be a number; 0 runs every iteration.")
-    if lengths.max() < 2:
-        raise NeurodynError("An LDS needs trials of two time steps or more. Widen the window.")
-    mean, deviation = (np.nan_to_num(a.ravel()) for a in mean_and_deviation(values, (0, 2)))
-    varies = deviation > 0
-    if not varies.any():
-        raise NeurodynError("Every feature is constant, so there are no dynamics to fit.")
-    # A constant gets the least noise that the others could have, whatever their unit.
-    scale = np.where(varies, deviation, np.sqrt(EMISSION_FLOOR) * np.median(deviation[varies]))
-    standard = (values - mean[:, None]) / scale[:, None]
-    data = Observations(standard, lengths)
-    counts = data.counts
-    ignored = dict.fromkeys(np.flatnonzero(~varies).tolist()) | _copies(data.scatter)
-    used = np.setdiff1d(np.arange(len(scale)), list(ignored))
-    if ignored:
-        data = Observations(standard[:, used], lengths)
-    fit = run_em(data, n_latents, n_iter=n_iter, tol=tol, full=full)
 
-    emissions, offset = np.zeros((len(scale), n_latents)), np.zeros(len(scale))
-    noise = np.eye(len(scale)) if full else np.ones(len(scale))
-    emissions[used], offset[used] = fit.system.emissions, fit.system.offset
-    noise[np.ix_(used, used) if full else used] = fit.system.emission_noise
-    system = replace(
-        fit.system,
-        emissions=emissions * scale[:, None],
-        offset=offset * scale + mean,
-        emission_noise=noise * (np.outer(scale, scale) if full else scale**2),
-    )
-    # The trace is of all features in their own units, as the fitted model scores them.
-    as_noise = counts[list(ignored)] @ (np.log(2 * np.pi) + varies[list(ignored)]) / 2
-    trace = fit.log_likelihoods - counts @ np.log(scale) - as_noise
-    system = _in_standard_basis(system, fit.latent_covariance, orthonormal)
-    return FittedSystem(system, trace, fit.converged, ignored)
+    @one_blas_thread()
+    def __init__(self, values: np.ndarray, lengths: np.ndarray) -> None:
+        if lengths.max() < 2:
+            raise NeurodynError("An LDS needs trials of two time steps or more. Widen the window.")
+        self.mean, deviation = map(np.nan_to_num, TrialMoments(values).pooled())
+        self.varies = varies = deviation > 0
+        if not varies.any():
+            raise NeurodynError("Every feature is constant, so there are no dynamics to fit.")
+        # A constant gets the least noise that the others could have, whatever their unit.
+        self.scale = np.where(varies, deviation, EMISSION_FLOOR**0.5 * np.median(deviation[varies]))
+        self.data = Observations(values, lengths, self.mean, self.scale)
+        self.counts = self.data.counts
+        self.ignored = dict.fromkeys(np.flatnonzero(~varies).tolist()) | _copies(self.data.scatter)
+        self.used = used = np.setdiff1d(np.arange(len(varies)), list(self.ignored))
+        if self.ignored:
+            self.data = Observations(values[:, used], lengths, self.mean[used], self.scale[used])
+
+    @one_blas_thread()
+    def fit(
+        self, n_latents: int, *, n_iter: int, tol: float, full: bool, orthonormal: bool = False
+    ) -> FittedSystem:
+        """A system in the values' own units."""
+        if not isinstance(tol, Real):
+            raise NeurodynError(f"tol={tol!r} must be a number; 0 runs every iteration.")
+        fit = run_em(self.data, n_latents, n_iter=n_iter, tol=tol, full=full)
+        scale, used, ignored = self.scale, self.used, list(self.ignored)
+        emissions, offset = np.zeros((len(scale), n_latents)), np.zeros(len(scale))
+        noise = np.eye(len(scale)) if full else np.ones(len(scale))
+        emissions[used], offset[used] = fit.system.emissions, fit.system.offset
+        noise[np.ix_(used, used) if full else used] = fit.system.emission_noise
+        system = replace(
+            fit.system,
+            emissions=emissions * scale[:, None],
+            offset=offset * scale + self.mean,
+            emission_noise=noise * (np.outer(scale, scale) if full else scale**2),
+        )
+        # The trace is of all features in their own units, as the fitted model scores them.
+        as_noise = self.counts[ignored] @ (np.log(2 * np.pi) + self.varies[ignored]) / 2
+        trace = fit.log_likelihoods - self.counts @ np.log(scale) - as_noise
+        system = _in_standard_basis(system, fit.latent_covariance, orthonormal)
+        return FittedSystem(system, trace, fit.converged, self.ignored)
 
 
 def _copies(scatter: np.ndarray) -> dict[int, int]:

@@ -1,90 +1,32 @@
 """Filtering, smoothing and likelihood of a linear dynamical system, as pure functions."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from neurodyn.latent import kalman
 from neurodyn.latent.observations import Observations
+from neurodyn.latent.smoother import Posterior, Smoother
 from neurodyn.latent.system import System
 
-_Projection = tuple[np.ndarray, np.ndarray, np.ndarray]
 _LOG_2PI = np.log(2 * np.pi)
-
-
-class Posterior(NamedTuple):
-    means: np.ndarray  # (latent, column)
-    covariances: np.ndarray  # (step, latent, latent)
-    misfit: np.ndarray  # (trial,), the part of -2 log-likelihood that depends on the latents
-    moments: np.ndarray | None = None  # (step, latent + 1, latent + 1)
-    lagged: np.ndarray | None = None  # (latent, latent)
 
 
 def infer(system: System, data: Observations, *, smooth: bool) -> Posterior:
     """The latents given each trial's past, or with ``smooth`` given all of it."""
-    dynamics = _packed(system.dynamics)
-    groups = data.group_sizes, data.group_lengths
-    project = _project_diagonal if system.emission_noise.ndim == 1 else _project_full
-    means, covariances, predicted, inverses, grouped_misfit = kalman.run_filter(
-        dynamics,
-        _packed(system.dynamics_noise),
-        _packed(system.initial_mean),
-        _packed(system.initial_covariance),
-        *project(system, data),
-        data.step_patterns,
-        *groups,
-    )
-    misfit = grouped_misfit[np.argsort(data.trial_order)]
-    if not smooth:
-        return Posterior(means, covariances, misfit)
-    sums = kalman.run_smoother(dynamics, means, covariances, predicted, inverses, *groups)
-    return Posterior(means, covariances, misfit, *sums)
-
-
-def _packed(array: np.ndarray) -> np.ndarray:
-    """One memory layout for the kernels, since each other would be compiled anew."""
-    return np.array(array, dtype=float, order="C")
-
-
-def _project_diagonal(system: System, data: Observations) -> _Projection:
-    """Take every observation to latent size, in one product."""
-    weights = system.emissions / system.emission_noise[:, None]
-    per_feature = weights[:, :, None] * system.emissions[:, None, :]
-    return (
-        weights.T @ data.values,
-        data.patterns @ (weights * system.offset[:, None]),
-        np.tensordot(data.patterns.astype(float), per_feature, 1),
-    )
-
-
-def _project_full(system: System, data: Observations) -> _Projection:
-    n_latents = len(system.dynamics)
-    evidence = np.empty((n_latents, data.values.shape[1]))
-    offsets = np.empty((len(data.patterns), n_latents))
-    precisions = np.empty((len(data.patterns), n_latents, n_latents))
-    for index, seen in enumerate(data.patterns):
-        weights = np.zeros_like(system.emissions)
-        noise = system.emission_noise[np.ix_(seen, seen)]
-        weights[seen] = np.linalg.solve(noise, system.emissions[seen])
-        columns = data.pattern_columns[index] if len(data.patterns) > 1 else slice(None)
-        evidence[:, columns] = weights.T @ data.values[:, columns]
-        offsets[index], precisions[index] = system.offset @ weights, weights.T @ system.emissions
-    return evidence, offsets, precisions
+    return Smoother(data, len(system.dynamics)).posterior(system, smooth=smooth)
 
 
 def log_likelihoods(system: System, data: Observations, posterior: Posterior) -> np.ndarray:
     """The log-likelihood of each trial."""
-    misfit = np.empty(data.values.shape[1])
-    for seen, columns in zip(data.patterns, data.pattern_columns, strict=True):
-        centred = data.values[np.ix_(seen, columns)] - system.offset[seen, None]
+    misfit = np.zeros(len(data.rows))
+    for seen, rows in zip(data.patterns, data.pattern_rows, strict=True):
+        centred = (data.rows[np.ix_(rows, seen)] - system.offset[seen]).T
         if system.emission_noise.ndim == 1:
             scales = np.sqrt(system.emission_noise[seen])
             whitened = centred / scales[:, None]
         else:
             factor = np.linalg.cholesky(system.emission_noise[np.ix_(seen, seen)])
             scales, whitened = np.diag(factor), np.linalg.solve(factor, centred)
-        misfit[columns] = (whitened**2).sum(axis=0) + (2 * np.log(scales) + _LOG_2PI).sum()
-    return -(posterior.misfit + np.bincount(data.column_trials, misfit)) / 2
+        misfit[rows] = (whitened**2).sum(axis=0) + (2 * np.log(scales) + _LOG_2PI).sum()
+    return -(posterior.misfit + misfit.reshape(data.n_trials, -1).sum(axis=1)) / 2
 
 
 def total_log_likelihood(system: System, data: Observations, posterior: Posterior) -> float:
@@ -94,9 +36,9 @@ def total_log_likelihood(system: System, data: Observations, posterior: Posterio
         squares = data.squares - 2 * offset * data.sums + counts * offset**2
         misfit = (squares / noise + counts * np.log(noise)).sum()
     elif data.patterns.all():
-        shift = np.outer(offset, data.sums - counts * offset / 2)
-        misfit = np.trace(np.linalg.solve(noise, data.scatter - shift - shift.T))
-        misfit += counts[0] * np.linalg.slogdet(noise)[1]
+        inverse, log_determinant = system.noise_inverse
+        misfit = np.vdot(inverse, data.scatter) + counts[0] * log_determinant
+        misfit -= offset @ inverse @ (2 * data.sums - counts * offset)
     else:
         return float(log_likelihoods(system, data, posterior).sum())
     return float(-(posterior.misfit.sum() + misfit + counts.sum() * _LOG_2PI) / 2)

@@ -1,196 +1,239 @@
-"""The compiled Kalman filter and smoother, entirely in latent space.
+"""The compiled Kalman filter and smoother, in latent space.
 
-Observations enter in information form, so nothing here grows with the number of features.
-The trials of a group lie along the last axis, where the processor handles several at once.
+Observations enter in information form, so the recursions don't grow with the number of features.
+Latents are rows, widened with zeros to whole lanes, so a matrix that acts on them is transposed.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from neurodyn.core.compute import compiled
+from neurodyn.core.lane_product import product, streamed_product
+from neurodyn.core.lanes import WIDTH, filled, inlined, kernel, load, store
+
+# Trials that are smoothed together: the rows of one tile of `product`.
+BATCH = 4
+# A covariance that changes by less than this share of itself has settled, but for rounding.
+SETTLED = 1e-15
 
 
-@compiled
-def _set_product(out: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = 0.0
-        for inner in range(left.shape[1]):
-            weight = left[row, inner]
-            for column in range(out.shape[1]):
-                out[row, column] += weight * right[inner, column]
+class Model(NamedTuple):
+    dynamics: np.ndarray  # (latent, latent), transposed
+    dynamics_noise: np.ndarray
+    initial_mean: np.ndarray
+    initial_covariance: np.ndarray
+    weights: np.ndarray  # (pattern or 1, feature, latent): inv(noise) @ emissions
+    baselines: np.ndarray  # (pattern, latent): -offset @ weights
+    precisions: np.ndarray  # (pattern, latent, latent): emissions.T @ weights
 
 
-@compiled
-def _add_outer(out: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    """Add ``left @ right.T``."""
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            total = 0.0
-            for inner in range(left.shape[1]):
-                total += left[row, inner] * right[column, inner]
-            out[row, column] += total
+class Steps(NamedTuple):
+    """What does not depend on the data, as ``(step, latent, latent)``."""
+
+    predicted: np.ndarray
+    filtered: np.ndarray  # roots.T @ roots
+    smoothed: np.ndarray
+    roots: np.ndarray
+    transposed_roots: np.ndarray
+    gains: np.ndarray  # the smoother's, transposed
 
 
-@compiled
+class Sums(NamedTuple):
+    """Of the smoothed latents x, over trials and time."""
+
+    by_pattern: np.ndarray  # (pattern, latent + 1, latent): x xᵀ, and below it x
+    lagged: np.ndarray  # x(t+1) x(t)ᵀ
+    cross: np.ndarray  # (feature, latent): y xᵀ
+
+
+@inlined
 def _set_sum(out: np.ndarray, first: np.ndarray, weight: float, second: np.ndarray) -> None:
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
-            out[row, column] = first[row, column] + weight * second[row, column]
+    for row in range(len(out)):
+        for column in range(0, out.shape[1], WIDTH):
+            index = row, column
+            store(out, index, load(first, index) + filled(weight) * load(second, index))
 
 
-@compiled
+@inlined
 def _copy(out: np.ndarray, source: np.ndarray) -> None:
-    _set_sum(out, source, 0.0, source)
+    for row in range(len(out)):
+        for column in range(0, out.shape[1], WIDTH):
+            store(out, (row, column), load(source, (row, column)))
 
 
-@compiled
-def _invert(out: np.ndarray, matrix: np.ndarray, factor: np.ndarray) -> float:
-    """Invert a positive definite matrix by Cholesky, and return its log-determinant."""
+@inlined
+def _invert_root(out: np.ndarray, matrix: np.ndarray) -> float:
+    """Invert a matrix's lower Cholesky factor, and return the matrix's log-determinant."""
     size, log_determinant = len(matrix), 0.0
     for i in range(size):
         for j in range(i + 1):
             total = matrix[i, j]
             for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            factor[i, j] = math.sqrt(total) if i == j else total / factor[j, j]
-        log_determinant += 2 * math.log(factor[i, i])
+                total -= out[i, k] * out[j, k]
+            out[i, j] = 1 / math.sqrt(total) if i == j else total * out[j, j]
+        log_determinant -= 2 * math.log(out[i, i])
     for j in range(size):
-        factor[j, j] = 1 / factor[j, j]
         for i in range(j + 1, size):
             total = 0.0
             for k in range(j, i):
-                total -= factor[i, k] * factor[k, j]
-            factor[i, j] = total / factor[i, i]
-    for i in range(size):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(i, size):
-                total += factor[k, i] * factor[k, j]
-            out[i, j] = out[j, i] = total
+                total -= out[i, k] * out[k, j]
+            out[i, j] = total * out[i, i]
     return log_determinant
 
 
-@compiled
-def run_filter(
-    dynamics: np.ndarray,
-    dynamics_noise: np.ndarray,
-    initial_mean: np.ndarray,
-    initial_covariance: np.ndarray,
-    evidence: np.ndarray,  # (latent, column): emissions.T @ inv(noise) @ observed
-    evidence_offsets: np.ndarray,  # (pattern, latent): the same of the offset
-    precisions: np.ndarray,  # (pattern, latent, latent): the same of the emissions
+@inlined
+def _has_settled(covariance: np.ndarray, earlier: np.ndarray, tolerance: float) -> bool:
+    for i in range(len(covariance)):
+        for j in range(i + 1):
+            change = covariance[i, j] - earlier[i, j]
+            if not change**2 < tolerance**2 * earlier[i, i] * earlier[j, j]:
+                return False
+    return True
+
+
+@kernel
+def run_covariances(
+    model: Model,
     step_patterns: np.ndarray,
+    group_steps: np.ndarray,  # (group + 1,): where each group's steps begin
     group_sizes: np.ndarray,
-    group_lengths: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Means ``(latent, column)``; per step, covariances, predicted covariances and their inverses;
-    and per trial, the part of -2 log-likelihood that depends on the latents."""
-    k = len(dynamics)
-    means, misfit = np.empty_like(evidence), np.zeros(group_sizes.sum())
-    shape = (len(step_patterns), k, k)
-    covariances, predicted, inverses = np.empty(shape), np.empty(shape), np.empty(shape)
-    square, factor = np.empty((k, k)), np.empty((k, k))
-    step = column = trial = 0
+    tolerance: float,
+    scratch: np.ndarray,  # (5, latent, latent)
+    steps: Steps,
+    log_determinants: np.ndarray,  # (group,)
+    sums: Sums,
+) -> None:
+    """Fill ``steps``, and add the covariances' part of the likelihood and of the sums."""
+    root, inverse, carried, work, lag = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for group in range(len(group_sizes)):
-        n = group_sizes[group]
-        prior, mean, seen = np.empty((k, n)), np.empty((k, n)), np.empty((k, n))
-        change, work, pull = np.empty((k, n)), np.empty((k, n)), np.empty((k, n))
-        for time in range(group_lengths[group]):
-            pattern = step_patterns[step]
-            if time == 0:
-                _copy(predicted[step], initial_covariance)
-                for a in range(k):
-                    for i in range(n):
-                        prior[a, i] = initial_mean[a]
+        first, last = group_steps[group], group_steps[group + 1] - 1
+        fresh, log_determinant = first, 0.0
+        _copy(steps.predicted[first], model.initial_covariance)
+        for step in range(first, last + 1):
+            predicted, pattern = steps.predicted[step], step_patterns[step]
+            alike = step > first and pattern == step_patterns[fresh]
+            if alike and _has_settled(predicted, steps.predicted[fresh], tolerance):
+                _copy(steps.roots[step], steps.roots[fresh])
             else:
-                _set_product(square, dynamics, covariances[step - 1])
-                _copy(predicted[step], dynamics_noise)
-                _add_outer(predicted[step], square, dynamics)
-                _set_product(prior, dynamics, mean)
-            log_determinant = _invert(inverses[step], predicted[step], factor)
-            _set_sum(square, inverses[step], 1.0, precisions[pattern])
-            log_determinant += _invert(covariances[step], square, factor)
+                fresh, log_determinant = step, _invert_root(root, predicted)
+                product(inverse, None, root.T, root)
+                _set_sum(work, inverse, 1.0, model.precisions[pattern])
+                log_determinant += _invert_root(steps.roots[step], work)
+            log_determinants[group] += log_determinant
+            for i in range(len(root)):
+                for j in range(i + 1):
+                    steps.transposed_roots[step, j, i] = steps.roots[step, i, j]
+            product(steps.filtered[step], None, steps.transposed_roots[step], steps.roots[step])
+            if step > first:
+                product(steps.gains[step - 1], None, inverse, carried)
+            if step < last:
+                product(carried, None, model.dynamics.T, steps.filtered[step])
+                product(steps.predicted[step + 1], model.dynamics_noise, carried, model.dynamics)
 
-            _set_product(work, precisions[pattern], prior)
-            for a in range(k):
-                offset = evidence_offsets[pattern, a]
-                for i in range(n):
-                    seen[a, i] = evidence[a, column + i] - offset
-                    work[a, i] = seen[a, i] - work[a, i]
-            _set_product(change, covariances[step], work)
-            _set_sum(mean, prior, 1.0, change)
-
-            # Evaluated at its minimum, the posterior mean, where rounding matters least.
-            _set_product(work, precisions[pattern], mean)
-            _set_product(pull, inverses[step], change)
-            for a in range(k):
-                for i in range(n):
-                    means[a, column + i] = mean[a, i]
-                    fit = mean[a, i] * (work[a, i] - 2 * seen[a, i])
-                    misfit[trial + i] += fit + change[a, i] * pull[a, i] + log_determinant / k
-            step, column = step + 1, column + n
-        trial += n
-    return means, covariances, predicted, inverses, misfit
+        size = float(group_sizes[group])
+        _copy(steps.smoothed[last], steps.filtered[last])
+        for step in range(last, first - 1, -1):
+            smoothed, gain = steps.smoothed[step], steps.gains[step]
+            if step < last:
+                _set_sum(work, steps.smoothed[step + 1], -1.0, steps.predicted[step + 1])
+                product(lag, None, work, gain)
+                product(smoothed, steps.filtered[step], gain.T, lag)
+                product(lag, None, steps.smoothed[step + 1], gain)
+                _set_sum(sums.lagged, sums.lagged, size, lag)
+            squares = sums.by_pattern[step_patterns[step], :-1]
+            _set_sum(squares, squares, size, smoothed)
 
 
-@compiled
-def run_smoother(
-    dynamics: np.ndarray,
-    means: np.ndarray,
-    covariances: np.ndarray,
-    predicted: np.ndarray,
-    inverses: np.ndarray,
-    group_sizes: np.ndarray,
-    group_lengths: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth the filter's means and covariances in place.
+@inlined
+def _run_end(patterns: np.ndarray, start: int) -> int:
+    """Where the steps that share this one's pattern stop."""
+    stop = start + 1
+    while stop < len(patterns) and patterns[stop] == patterns[start]:
+        stop += 1
+    return stop
 
-    Returns, summed over trials, E[x xᵀ] per step for x with a 1 appended, and E[x(t+1) x(t)ᵀ].
+
+@inlined
+def _add_trial(sums: Sums, values: np.ndarray, mean: np.ndarray, patterns: np.ndarray) -> None:
+    product(sums.cross, sums.cross, values.T, mean)
+    product(sums.lagged, sums.lagged, mean[1:].T, mean[:-1])
+    start = 0
+    while start < len(mean):
+        stop, total = _run_end(patterns, start), sums.by_pattern[patterns[start]]
+        product(total[:-1], total, mean[start:stop].T, mean[start:stop])
+        for column in range(0, mean.shape[1], WIDTH):
+            lanes = load(total, (len(total) - 1, column))
+            for time in range(start, stop):
+                lanes += load(mean, (time, column))
+            store(total, (len(total) - 1, column), lanes)
+        start = stop
+
+
+@kernel
+def run_means(
+    model: Model,
+    steps: Steps,
+    values: np.ndarray,  # (trial, time, feature)
+    step_patterns: np.ndarray,
+    batches: np.ndarray,  # (batch, 2 + BATCH): first step, length, and trials, ending in -1
+    smooth: bool,
+    summed: bool,
+    scratch: np.ndarray,  # (2, time + 2, BATCH, latent)
+    means: np.ndarray,  # (trial, time, latent)
+    misfit: np.ndarray,  # (trial, latent)
+    sums: Sums,
+) -> None:
+    """Fill these trials' means and misfit. With ``summed``, add to the sums too.
+
+    A batch is read for the second time while it is still in the cache.
     """
-    k = len(dynamics)
-    moments, lagged = np.zeros((len(covariances), k + 1, k + 1)), np.zeros((k, k))
-    gain, square, other = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
-    step, column = len(covariances), means.shape[1]
-    for group in range(len(group_sizes) - 1, -1, -1):
-        n = group_sizes[group]
-        mean, later, work, change = (
-            np.empty((k, n)),
-            np.empty((k, n)),
-            np.empty((k, n)),
-            np.empty((k, n)),
-        )
-        for steps_left in range(group_lengths[group]):
-            step, column = step - 1, column - n
-            for a in range(k):
-                for i in range(n):
-                    mean[a, i] = means[a, column + i]
-            if steps_left:
-                square.fill(0.0)
-                _add_outer(square, covariances[step], dynamics)
-                _set_product(gain, square, inverses[step + 1])
-                _set_product(work, dynamics, mean)
-                _set_sum(change, later, -1.0, work)
-                _set_product(work, gain, change)
-                _set_sum(mean, mean, 1.0, work)
-                _set_sum(square, covariances[step + 1], -1.0, predicted[step + 1])
-                _set_product(other, gain, square)
-                _add_outer(covariances[step], other, gain)
-                square.fill(0.0)
-                _add_outer(square, covariances[step + 1], gain)
-                _set_sum(lagged, lagged, float(n), square)
-                _add_outer(lagged, later, mean)
-            _copy(later, mean)
-            square.fill(0.0)
-            _add_outer(square, mean, mean)
-            moments[step, k, k] = n
-            for a in range(k):
-                total = 0.0
-                for i in range(n):
-                    means[a, column + i] = mean[a, i]
-                    total += mean[a, i]
-                moments[step, a, k] = moments[step, k, a] = total
-                for b in range(k):
-                    moments[step, a, b] = square[a, b] + n * covariances[step, a, b]
-    return moments, lagged
+    for batch in batches:
+        first, length, n = batch[0], batch[1], 0
+        while n < BATCH and batch[2 + n] >= 0:
+            n += 1
+        trials, patterns = batch[2 : 2 + n], step_patterns[first : first + length]
+        # Each step's state holds first its evidence, then its filtered and its smoothed mean.
+        priors, states = scratch[0], scratch[1]
+        surprise, white = states[length, :n], states[length + 1, :n]
+        for place in range(n):
+            start = 0
+            while start < length:
+                stop = length if len(model.weights) == 1 else _run_end(patterns, start)
+                weights = model.weights[min(patterns[start], len(model.weights) - 1)]
+                observed = values[trials[place], start:stop]
+                streamed_product(states[start:stop, place], None, observed, weights)
+                start = stop
+            for column in range(0, states.shape[2], WIDTH):
+                store(priors, (0, place, column), load(model.initial_mean, (column,)))
+
+        for time in range(length):
+            prior, state, pattern = priors[time, :n], states[time, :n], patterns[time]
+            product(white, None, prior, model.precisions[pattern])
+            for place in range(n):
+                for column in range(0, state.shape[1], WIDTH):
+                    index, own = (place, column), (trials[place], column)
+                    evidence = load(state, index) + load(model.baselines, (pattern, column))
+                    unexpected = evidence - load(white, index)
+                    store(surprise, index, unexpected)
+                    fit = load(prior, index) * (evidence + unexpected)
+                    store(misfit, own, load(misfit, own) - fit)
+            # Through the root, since the covariance itself would round away the likelihood of
+            # features that have almost no noise.
+            product(white, None, surprise, steps.transposed_roots[first + time])
+            product(state, prior, white, steps.roots[first + time])
+            product(priors[time + 1, :n], None, state, model.dynamics)
+            for place in range(n):
+                for column in range(0, state.shape[1], WIDTH):
+                    own, explained = (trials[place], column), load(white, (place, column))
+                    store(misfit, own, load(misfit, own) - explained * explained)
+
+        for time in range(length - 2 if smooth else -1, -1, -1):
+            _set_sum(surprise, states[time + 1], -1.0, priors[time + 1])
+            product(states[time, :n], states[time], surprise, steps.gains[first + time])
+
+        for place in range(n):
+            mean = means[trials[place], :length]
+            _copy(mean, states[:, place])
+            if summed:
+                _add_trial(sums, values[trials[place]], mean, patterns)

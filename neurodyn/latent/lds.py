@@ -15,7 +15,7 @@ from neurodyn.core.history import with_step
 from neurodyn.core.recording import channel_names
 from neurodyn.latent import inference
 from neurodyn.latent.dimension import NOISE_MODELS, choose_n_latents
-from neurodyn.latent.fitting import fit_system
+from neurodyn.latent.fitting import Standardised
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.reducer import Reducer
 from neurodyn.latent.system import System, checked_system, compact
@@ -137,7 +137,7 @@ class LDS(Reducer):
             n_latents = check_count("n_latents", self.n_latents)
         values, lengths = observed_values(activity, holes=True)
         form = {"full": self.noise == "full", "orthonormal": self.basis == "orthonormal"}
-        fit = fit_system(values, lengths, n_latents, **form, **stopping)
+        fit = Standardised(values, lengths).fit(n_latents, **form, **stopping)
         names = feature_names(activity)
         if fit.ignored:
             each = [

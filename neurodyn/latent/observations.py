@@ -1,92 +1,152 @@
 """Trials arranged for Kalman smoothing.
 
 Covariances don't depend on the data, so trials of equal length that miss the same samples form a
-group and share one recursion. A *step* is one time step of one group. A *column* is one time step
-of one trial; columns run by group, then time, then trial. A *pattern* is a set of features that
-were observed together.
+group and share one recursion. A *step* is one time step of one group. A *row* is one time step
+of one trial. A *pattern* is a set of features that were observed together.
 """
 
 from functools import cached_property
 
 import numpy as np
 
+from neurodyn.core import lanes
+from neurodyn.core.compute import even_slices, run_threaded
+from neurodyn.core.lane_product import streamed_product
+from neurodyn.latent.kalman import BATCH
+from neurodyn.latent.system import Inverse, inverted
+
+_VALUES_WORTH_A_THREAD = 2**19
+_MOST_SHARES = 16
+
+
+@lanes.kernel
+def _arrange(out: np.ndarray, values: np.ndarray, mean: np.ndarray, gain: np.ndarray) -> bool:
+    """Standardise and transpose each trial, and say whether nothing is missing."""
+    n_missing = 0
+    for trial in range(len(out)):
+        for time in range(out.shape[1]):
+            for feature in range(out.shape[2]):
+                value = (values[trial, feature, time] - mean[feature]) * gain[feature]
+                n_missing += value != value
+                out[trial, time, feature] = value if value == value else 0.0
+    return n_missing == 0
+
+
+@lanes.kernel
+def _project(out: np.ndarray, rows: np.ndarray, axes: np.ndarray) -> None:
+    streamed_product(out, None, rows, axes)
+
 
 class Observations:
-    """Values of shape ``(trial, feature, time)``, with NaN where missing, as grouped columns."""
+    """Values of shape ``(trial, feature, time)``, with NaN where missing, centred and scaled."""
 
-    def __init__(self, values: np.ndarray, lengths: np.ndarray) -> None:
+    def __init__(
+        self,
+        values: np.ndarray,
+        lengths: np.ndarray,
+        mean: np.ndarray | float = 0.0,
+        scale: np.ndarray | float = 1.0,
+    ) -> None:
         self.n_trials, self.n_features, self.n_times = values.shape
-        observed = ~np.isnan(values)
-        groups = _groups(observed, lengths)
-        self.group_sizes = np.array([len(group) for group in groups])
-        self.group_lengths = np.array([lengths[group[0]] for group in groups])
-        self.trial_order = np.concatenate(groups)
-        spans = list(zip(groups, self.group_lengths, strict=True))
-
-        self.step_sizes = np.repeat(self.group_sizes, self.group_lengths)
-        self.step_times = np.concatenate([np.arange(length) for _, length in spans])
-        self.is_last_step = self.step_times == np.repeat(self.group_lengths, self.group_lengths) - 1
-        step_masks = np.concatenate([observed[group[0], :, :length].T for group, length in spans])
+        self.lengths = lengths
+        # Shares depend on the data alone, so that sums are the same on any number of cores.
+        self.n_shares = min(
+            2 ** (values.size // _VALUES_WORTH_A_THREAD // 2).bit_length(), _MOST_SHARES
+        )
+        # (trial, time, feature), with 0 for what is missing so that it drops out of every product.
+        self.values = np.empty((self.n_trials, self.n_times, self.n_features))
+        self.rows = self.values.reshape(-1, self.n_features)
+        values, ones = np.require(values, float, "CW"), np.ones(self.n_features)
+        complete = run_threaded(
+            lambda some: _arrange(self.values[some], values[some], mean * ones, ones / scale),
+            even_slices(self.n_trials, self.n_shares),
+        )
+        if all(complete) and (lengths == lengths[0]).all():
+            groups, step_masks = [np.arange(self.n_trials)], np.ones((lengths[0], ones.size), bool)
+        else:
+            groups, step_masks = _groups(~np.isnan(values), lengths)
         self.patterns, self.step_patterns = _distinct_rows(step_masks)
-
-        self.column_steps = np.repeat(np.arange(len(self.step_sizes)), self.step_sizes)
-        self.column_trials = np.concatenate([np.tile(group, length) for group, length in spans])
-        self.column_times = self.step_times[self.column_steps]
-        # (feature, column), with 0 for what is missing so that it drops out of every product.
-        self.values = np.empty((self.n_features, len(self.column_steps)))
-        start = 0
-        for group, length in spans:
-            block = values[group, :, :length].transpose(1, 2, 0).reshape(self.n_features, -1)
-            self.values[:, start : start + block.shape[1]] = block
-            start += block.shape[1]
-        if not self.patterns.all():
-            self.values[np.isnan(self.values)] = 0
-
-    @cached_property
-    def pattern_columns(self) -> list[np.ndarray]:
-        """The columns that have each pattern."""
-        of_column = self.step_patterns[self.column_steps]
-        return np.split(
-            np.argsort(of_column, kind="stable"), np.cumsum(np.bincount(of_column))[:-1]
+        self.group_sizes = np.array([len(group) for group in groups])
+        group_lengths = lengths[[group[0] for group in groups]]
+        self.group_steps = np.concatenate([[0], np.cumsum(group_lengths)])
+        self.trial_groups = np.empty(self.n_trials, int)
+        self.trial_groups[np.concatenate(groups)] = np.repeat(range(len(groups)), self.group_sizes)
+        self.pattern_sizes = np.bincount(self.step_patterns, self.group_sizes.repeat(group_lengths))
+        # How often each feature was observed.
+        self.counts = self.pattern_sizes @ self.patterns
+        self.n_rows = int(lengths.sum())
+        self.batches = np.array(
+            [
+                [first, length, *[*group[start : start + BATCH], *[-1] * BATCH][:BATCH]]
+                for group, first, length in zip(
+                    groups, self.group_steps, group_lengths, strict=False
+                )
+                for start in range(0, len(group), BATCH)
+            ]
         )
 
     @cached_property
-    def counts(self) -> np.ndarray:
-        """How often each feature was observed."""
-        return np.bincount(self.step_patterns, self.step_sizes) @ self.patterns
+    def lasting(self) -> np.ndarray:
+        """``(trial, time)``: whether the trial has not ended yet."""
+        return np.arange(self.n_times) < self.lengths[:, None]
+
+    @cached_property
+    def _row_steps(self) -> np.ndarray:
+        return (self.group_steps[self.trial_groups, None] + np.arange(self.n_times))[self.lasting]
+
+    @cached_property
+    def pattern_rows(self) -> list[np.ndarray]:
+        """The rows that have each pattern."""
+        of_row = self.step_patterns[self._row_steps]
+        rows = np.flatnonzero(self.lasting)[np.argsort(of_row, kind="stable")]
+        return np.split(rows, np.cumsum(np.bincount(of_row))[:-1])
 
     @cached_property
     def sums(self) -> np.ndarray:
-        return self.values.sum(axis=1)
-
-    @cached_property
-    def squares(self) -> np.ndarray:
-        return np.einsum("fc,fc->f", self.values, self.values)
+        return np.ones(len(self.rows)) @ self.rows
 
     @cached_property
     def scatter(self) -> np.ndarray:
-        return self.values @ self.values.T
+        shares = [self.rows[some] for some in even_slices(len(self.rows), self.n_shares)]
+        return np.sum(run_threaded(lambda rows: rows.T @ rows, shares), axis=0)
 
-    def by_trial(self, columns: np.ndarray) -> np.ndarray:
-        """Back from ``(row, column)`` to ``(trial, row, time)``, with NaN after a trial's end."""
-        trials = np.full((self.n_trials, len(columns), self.n_times), np.nan)
-        trials[self.column_trials, :, self.column_times] = columns.T
+    @cached_property
+    def covariance_inverse(self) -> Inverse:
+        """Of the scatter per row."""
+        return inverted(self.scatter / self.n_rows)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        return np.diag(self.scatter)
+
+    def projected(self, axes: np.ndarray) -> np.ndarray:
+        """``rows @ axes``, for few axes."""
+        padded, scores = lanes.zeros(*axes.shape), lanes.zeros(len(self.rows), axes.shape[1])
+        padded[:, : axes.shape[1]] = axes
+        shares = even_slices(len(self.rows), self.n_shares)
+        run_threaded(lambda some: _project(scores[some], self.rows[some], padded), shares)
+        return scores[:, : axes.shape[1]]
+
+    def by_trial(self, rows: np.ndarray) -> np.ndarray:
+        """From ``(trial, time, any)`` to ``(trial, any, time)``, with NaN after a trial's end."""
+        trials = rows.swapaxes(1, 2).copy()
+        np.copyto(trials, np.nan, where=~self.lasting[:, None])
         return trials
 
     def steps_by_trial(self, steps: np.ndarray) -> np.ndarray:
         """From one entry per step to ``(trial, time, ...)``."""
         trials = np.full((self.n_trials, self.n_times, *steps.shape[1:]), np.nan)
-        trials[self.column_trials, self.column_times] = steps[self.column_steps]
+        trials[self.lasting] = steps[self._row_steps]
         return trials
 
 
-def _groups(observed: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
-    if observed.all() and (lengths == lengths[0]).all():
-        return [np.arange(len(observed))]
+def _groups(observed: np.ndarray, lengths: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The trials of each group, and which features each step has."""
     alike: dict[tuple[int, bytes], list[int]] = {}
     for trial, length in enumerate(lengths.tolist()):
         alike.setdefault((length, np.packbits(observed[trial]).tobytes()), []).append(trial)
-    return [np.array(alike[key]) for key in sorted(alike)]
+    groups = [np.array(alike[key]) for key in sorted(alike)]
+    return groups, np.concatenate([observed[own[0], :, : lengths[own[0]]].T for own in groups])
 
 
 def _distinct_rows(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

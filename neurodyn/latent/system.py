@@ -1,11 +1,28 @@
 """The parameters of a linear dynamical system."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 
 from neurodyn.core.errors import NeurodynError
+
+
+class Inverse(NamedTuple):
+    matrix: np.ndarray
+    log_determinant: float  # of the covariance that was inverted
+
+
+def inverted(covariance: np.ndarray) -> Inverse:
+    """NaN unless the covariance is positive definite."""
+    root, failed = lapack.dpotrf(covariance, lower=True)
+    if failed:
+        return Inverse(np.full_like(covariance, np.nan), np.nan)
+    inverse_root = lapack.dtrtri(root, lower=True)[0]
+    return Inverse(inverse_root.T @ inverse_root, 2 * np.log(root.diagonal()).sum())
 
 
 @dataclass(frozen=True)
@@ -19,6 +36,17 @@ class System:
     emission_noise: np.ndarray  # (feature,) if diagonal, or (feature, feature)
     initial_mean: np.ndarray  # (latent,)
     initial_covariance: np.ndarray  # (latent, latent)
+
+    @cached_property
+    def noise_inverse(self) -> Inverse:
+        """Of a full ``emission_noise``."""
+        return inverted(self.emission_noise)
+
+    def knowing(self, noise_inverse: Inverse | None) -> Self:
+        """The system itself, spared the work of `noise_inverse` if that is given."""
+        if noise_inverse is not None:
+            vars(self)["noise_inverse"] = noise_inverse
+        return self
 
 
 def compact(covariance: np.ndarray) -> np.ndarray:
