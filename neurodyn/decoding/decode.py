@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
+from neurodyn.core.compute import thread_count
 from neurodyn.core.errors import NeurodynError, check_count, collected_warnings
 from neurodyn.core.estimator import Estimator
 from neurodyn.core.features import observed_values, per_model
 from neurodyn.core.history import logs_of, with_note, with_step
 from neurodyn.core.progress import track
 from neurodyn.core.recording import names_along
-from neurodyn.core.statistics import mean_and_deviation
+from neurodyn.core.trial_moments import TrialMoments
 from neurodyn.core.validation import as_activity
 from neurodyn.decoding.classifier import Series, flattened
 from neurodyn.decoding.folds import make_folds, shuffled_codes
@@ -21,7 +22,13 @@ from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.lda import LDA
 from neurodyn.decoding.leaks import leak_warnings, null_warnings
 from neurodyn.decoding.scores import summarise
+from neurodyn.decoding.stepwise import repeated
 from neurodyn.decoding.templates import TemplateClassifier
+from neurodyn.latent.lds import LDS
+from neurodyn.latent.pca import PCA
+
+# Smaller folds spend their time in Python, and each running fold holds a few copies of the data.
+_LEAST_VALUES, _VALUES_AT_ONCE = 2**18, 2**26
 
 
 @per_model
@@ -116,14 +123,22 @@ def decode_with_each(
     count = check_count("n_permutations", n_permutations, 0)
     labellings = np.vstack([codes, shuffled_codes(codes, folds, group_of, count, seed)])
 
-    unlabelled = activity.reset_coords(drop=True).astype(float)
+    unlabelled = activity.reset_coords(drop=True).astype(float, order="C")
     predicted = np.full((len(classifiers), *labellings.shape), -1)
+
+    def test_fold(index: int) -> None:
+        train, test = folds.splits[index]
+        known, new = _prepared(unlabelled[train], unlabelled[test], scale, reducer, seed)
+        for row, classifier in zip(predicted, classifiers, strict=True):
+            row[:, test] = _predict(classifier, known, classes, labellings[:, train], new, seed)
+
     task = "Decoding" if reducer is None else f"Decoding with {type(reducer).__name__}"
     with collected_warnings() as fold_notes:
-        for train, test in track(folds.splits, task):
-            known, new = _prepared(unlabelled[train], unlabelled[test], scale, reducer, seed)
-            for row, classifier in zip(predicted, classifiers, strict=True):
-                row[:, test] = _predict(classifier, known, classes, labellings[:, train], new, seed)
+        if _worth_threads(unlabelled, [reducer, *classifiers]):
+            repeated(test_fold, len(folds.splits), task)
+        else:
+            for index in track(range(len(folds.splits)), task):
+                test_fold(index)
 
     tested = folds.of_trial >= 0
     settings = {"cv": cv, "scale": scale, "groups": groups, "n_permutations": count, "seed": seed}
@@ -177,16 +192,25 @@ def _fresh(estimator: Any, seed: int) -> Any:
     return copy.set_params(**dict.fromkeys(unseeded, seed))
 
 
+def _worth_threads(activity: xr.DataArray, estimators: Sequence[Any]) -> bool:
+    """Whether to run folds side by side. Only our own estimators are known to allow it."""
+    ours = (type(None), PCA, LDS, TemplateClassifier, LDA)
+    fits = _LEAST_VALUES <= activity.size <= _VALUES_AT_ONCE // thread_count()
+    return fits and all(type(estimator) in ours for estimator in estimators)
+
+
 def _prepared(
     train: xr.DataArray, test: xr.DataArray, scale: bool, reducer: Any, seed: int
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Both sides of a fold after the label-blind steps, fitted to the training side alone."""
     if scale:
-        mean, deviation = mean_and_deviation(train.values, (0, -1))
+        mean, deviation = TrialMoments(train.values).pooled()
         # What never varied in training has no scale, and is left at 0 in the test trials too.
         gain = 1 / np.where(deviation > 0, deviation, np.inf)
-        mean = np.nan_to_num(mean)
-        train, test = (part.copy(data=(part.values - mean) * gain) for part in (train, test))
+        mean = np.nan_to_num(mean)[..., None]
+        train, test = (part.copy(False, part.values - mean) for part in (train, test))
+        for values in (train.values, test.values):
+            values *= gain[..., None]
     if reducer is None:
         return train, test
     fitted = _fresh(reducer, seed).fit(train)

@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from neurodyn.core.compute import run_threaded, thread_count
+from neurodyn.core.compute import one_blas_thread, run_threaded, thread_count
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names, feature_values
 from neurodyn.core.progress import track
@@ -108,15 +107,10 @@ def constant_note(names: Sequence[str]) -> list[str]:
 
 def repeated(work: Callable[[int], Found], count: int, description: str) -> list[Found]:
     """``work(0)``, ``work(1)`` and so on, on all cores."""
-    found: dict[int, Found] = {}
-
-    def keep(index: int) -> None:
-        found[index] = work(index)
-
-    size = 2 * thread_count()
-    # The matrices are small, so the cores do better with a task each than inside BLAS.
-    with threadpool_limits(1 if min(count, thread_count()) > 1 else None, "blas"):
+    found: list[Found] = []
+    size = 4 * thread_count()
+    with one_blas_thread():
         for index in track(range(count), description):
-            if index not in found:
-                run_threaded(keep, range(index, min(index + size, count)))
-    return [found[index] for index in range(count)]
+            if index == len(found):
+                found += run_threaded(work, range(index, min(index + size, count)))
+    return found

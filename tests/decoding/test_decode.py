@@ -298,3 +298,13 @@ def test_a_table_in_capitals_decodes_as_the_clean_one(rng):
     choice, catch = np.arange(20) % 2, np.arange(20) < 2
     clean = predicted(label=["go"] * 20, choice=choice, catch=catch)
     np.testing.assert_array_equal(predicted(label=["GO"] * 20, CHOICE=choice, Catch=catch), clean)
+
+
+def test_folds_side_by_side_give_what_they_give_in_turn(rng, monkeypatch):
+    activity = trials(rng)
+    models = {"reducer": nd.LDS(2, n_iter=3), "classifier": nd.TemplateClassifier("dtw")}
+    in_turn = nd.decode(activity, "choice", cv=9, n_permutations=20, **models)
+    monkeypatch.setattr("neurodyn.decoding.decode._LEAST_VALUES", 0)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    side_by_side = nd.decode(activity, "choice", cv=9, n_permutations=20, **models)
+    xr.testing.assert_identical(side_by_side, in_turn)
