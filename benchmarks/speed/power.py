@@ -1,0 +1,61 @@
+"""Six bands of power, beside MNE's filter and Hilbert transform."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+import neurodyn as nd
+from benchmarks.speed.harness import Case, Peer, Run, cores
+from benchmarks.speed.inputs import field_recording
+
+# MNE works channel by channel, and would take minutes over all of them.
+PEER_CHANNELS = 16
+SAMPLES_PER_STEP = 10
+# The two pad the recording's ends differently, which shows for this many steps.
+EDGE_STEPS = 3000
+
+
+def with_mne(values: np.ndarray, n_jobs: int) -> np.ndarray:
+    import joblib
+    import mne
+
+    mne.set_log_level("error")
+    raw = mne.io.RawArray(values, mne.create_info(len(values), 1000, "seeg"))
+    power = []
+    # Threads spare MNE the copying of its data to other processes.
+    with joblib.parallel_config("threading"):
+        for name, (low, high) in nd.BANDS.items():
+            design = {"order": 3 if name == "delta" else 4, "ftype": "butter", "output": "sos"}
+            band = raw.copy().filter(low, high, method="iir", iir_params=design, n_jobs=n_jobs)
+            envelope = band.apply_hilbert(envelope=True, n_jobs=n_jobs).get_data()
+            power.append((envelope**2).reshape(len(values), -1, SAMPLES_PER_STEP).mean(axis=2))
+    return np.stack(power, axis=1)
+
+
+def difference(ours: xr.Dataset, theirs: np.ndarray) -> float:
+    inner = np.s_[:PEER_CHANNELS, :, EDGE_STEPS:-EDGE_STEPS]
+    error = np.abs(ours["signal"].values[inner] - theirs[inner])
+    return float((error / theirs[inner].mean(axis=2, keepdims=True)).max())
+
+
+def cases() -> Iterator[Case]:
+    recording = field_recording()
+    values = recording["signal"].values
+    runs = [
+        Run(
+            partial(with_mne, values[:PEER_CHANNELS], n_jobs),
+            units=PEER_CHANNELS / len(values),
+            setting=f"{n_jobs=}",
+            warm_up=partial(with_mne, values[:2, :60_000], n_jobs),
+        )
+        for n_jobs in {1, cores()}
+    ]
+    name, compared = "MNE, 16 channels × 4", "of a band's mean power"
+    yield Case(
+        "Six bands of power at 10 ms: 64 channels, 15 minutes, 1 kHz",
+        Run(lambda: nd.band_power(recording, nd.BANDS)),
+        [Peer(name, runs, difference, 2e-3, compared, must=10, goal=40)],
+        repeats=3,
+    )
