@@ -36,7 +36,7 @@ def cohorts_of(folder: Path | None) -> dict[str, nd.Ensemble]:
     if folder is None:
         return {task.name: nd.train(task, n_models=1000) for task in tasks}
     saved = {own.task: own for own in map(nd.load, sorted(folder.glob("*.nc")))}
-    return {task.name: saved[task] for task in tasks}
+    return {task.name: saved[task] for task in tasks if task in saved}
 
 
 def pooled_geometry(neurons: list[xr.DataArray], n_resamples: int = 0, seed: int = 0) -> xr.Dataset:

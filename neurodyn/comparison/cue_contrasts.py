@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from neurodyn.behavior.cues import RANKS
 from neurodyn.behavior.value_profile import PROFILE_DIMS
 from neurodyn.comparison.cue_geometry import POOLED, geometry_distance
+from neurodyn.core.compute import random_stream
 from neurodyn.core.group_statistics import group_test, steiger_test
 from neurodyn.geometry.ccm_distance import ccm_cells
 
@@ -54,6 +55,20 @@ def combined_distance(means: xr.DataArray) -> xr.DataArray:
     return ((means - means.mean("cohort")) / spread.where(spread > 0, 1)).mean(
         "metric", skipna=False
     )
+
+
+def win_shares(distances: xr.Dataset, seed: int) -> xr.DataArray:
+    """How often each cohort is the closest, when both neurons and networks are resampled."""
+    means = (
+        distances["mean"].isel(resample=slice(1, None)).transpose("cohort", "resample", "metric")
+    )
+    rng, shifts = random_stream(seed, "networks"), []
+    for cohort in distances["value"].transpose("cohort", "model", "metric"):
+        own = cohort.dropna("model").values
+        draws = rng.integers(len(own), size=(means.sizes["resample"], len(own)))
+        shifts.append(own[draws].mean(axis=1) - own.mean(axis=0))
+    scores = combined_distance(means + np.array(shifts))
+    return (scores == scores.min("cohort")).mean("resample")
 
 
 def own_and_other(retrained: xr.Dataset) -> xr.Dataset:

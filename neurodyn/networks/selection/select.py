@@ -64,11 +64,11 @@ def select_networks(
     ``distance(cohort, progress, model, subject, region, metric)``; the subject "all" pools the
     neurons. For those of ``region``: the test ``training`` of trained less untrained networks;
     ``selected``, where both distances fall; ``score``, the lower the closer; and ``win_share``, how
-    often a cohort's is the lowest among the draws. The recordings' ``rdm``, ``ccm`` and
-    ``n_neurons``. With several regions, ``specificity``; with several subjects too, ``variation``.
-    With ``retrained``: ``retrained_distance``, ``retraining`` and ``subject_difference``. Tests run
-    along ``measure``, which has the variables of `nd.group_test`, ``neuron_low`` and
-    ``neuron_high``.
+    often a cohort's is the lowest among draws of neurons and networks. The recordings' ``rdm``,
+    ``ccm`` and ``n_neurons``. With several regions, ``specificity``; with several subjects too,
+    ``variation``. With ``retrained``: ``retrained_distance``, ``retraining`` and
+    ``subject_difference``. Tests run along ``measure``, which has the variables of
+    `nd.group_test`, ``neuron_low`` and ``neuron_high``.
     """
     _check(cohorts, monkeys, retrained)
     progress = np.linspace(0, 1, check_count("n_stages", n_stages, 2))
@@ -85,7 +85,7 @@ def select_networks(
         [
             {"distance": found["rational"]["value"]},
             recorded.isel(resample=0).drop_attrs(),
-            *_tests(found, recorded, region, alpha),
+            *_tests(found, recorded, region, alpha, seed),
         ],
         join="outer",
     )
@@ -106,20 +106,17 @@ def select_networks(
 
 
 def _tests(
-    found: Mapping[str, xr.Dataset], recorded: xr.Dataset, region: str, alpha: float
+    found: Mapping[str, xr.Dataset], recorded: xr.Dataset, region: str, alpha: float, seed: int
 ) -> list[Any]:
     pooled = found["rational"].sel(subject=POOLED, region=region, drop=True)
     untrained, trained = (pooled.isel(progress=place, drop=True) for place in (0, -1))
     training = tests.contrast(trained - untrained)
     test = training.to_dataset("measure")
-    scores = tests.combined_distance(trained["mean"])
     results: dict[str, Any] = {
         "training": training,
         "selected": ((test["difference"] < 0) & (test["corrected_p_value"] < alpha)).all("metric"),
-        "score": scores.isel(resample=0),
-        "win_share": (scores == scores.min("cohort"))[{"resample": slice(1, None)}].mean(
-            "resample"
-        ),
+        "score": tests.combined_distance(trained["value"].mean("model")),
+        "win_share": tests.win_shares(trained, seed),
     }
     final = found["rational"].isel(progress=-1, drop=True).drop_sel(subject=POOLED).mean("subject")
     if "retrained" in found:

@@ -11,6 +11,8 @@ from scipy.special import ndtri
 from neurodyn.comparison.cue_geometry import POOLED
 from neurodyn.report.style import COLOURS, GREY, colours, grid, styled, wrapped
 
+SHOWS_ALL_MODELS = True
+
 
 @styled
 def plot_training_paths(result: xr.Dataset) -> Figure:
@@ -68,12 +70,34 @@ def plot_recorded_geometry(result: xr.Dataset) -> Figure:
 
 
 @styled
+def plot_profiles(values: xr.DataArray, expected: xr.DataArray, r: xr.DataArray) -> Figure:
+    """Each ``subject``'s value profile, the rational one, and the former against the latter."""
+    profiles = {f"{name} (log odds)": values.sel(subject=name) for name in values["subject"].values}
+    profiles["Expected value"] = expected
+    figure, (*maps, scatter) = wrapped(len(profiles) + 1, min(len(profiles) + 1, 4), height=2.5)
+    for ax, (title, profile) in zip(maps, profiles.items(), strict=True):
+        image = ax.imshow(profile.values, origin="lower", cmap="viridis")
+        for axis, dim in zip((ax.yaxis, ax.xaxis), profile.dims, strict=True):
+            ranks = [str(rank or "?") for rank in profile[dim].values]
+            axis.set_ticks(range(len(ranks)), ranks)
+            axis.set_label_text(str(dim).replace("_", " ").capitalize())
+        ax.set_title(title)
+        figure.colorbar(image, ax=ax, location="bottom", shrink=0.9)
+    for name in values["subject"].values:
+        x, y = expected.values.ravel(), values.sel(subject=name).values.ravel()
+        scatter.plot(x, y, "o", ms=3, label=f"{name}: r = {r.sel(subject=name).item():.2f}")
+    scatter.set(xlabel="Expected value", ylabel="Fitted value (log odds)")
+    scatter.legend(fontsize=8, handletextpad=0, borderaxespad=0)
+    return figure
+
+
+@styled
 def plot_distributions(panels: Mapping[str, xr.DataArray], marks: Any = None) -> Figure:
     """For each quantity on ``(cohort, group, model)``, how it is spread over the networks.
 
     ``marks`` maps some of the quantities to values by ``subject``, which are drawn as lines.
     """
-    figure, axes = wrapped(len(panels), min(len(panels), 4 if len(panels) > 4 else 2), height=3)
+    figure, axes = wrapped(len(panels), min(len(panels), 4), height=3)
     for ax, (label, values) in zip(axes, panels.items(), strict=True):
         cohorts, groups = values["cohort"].values, values["group"].values
         step = 0.8 / len(cohorts)
@@ -88,8 +112,10 @@ def plot_distributions(panels: Mapping[str, xr.DataArray], marks: Any = None) ->
             shades = np.resize(COLOURS[::-1], marks[label].size)
             for mark, shade in zip(marks[label], shades, strict=True):
                 ax.axhline(mark.item(), color=shade, ls=":", label=mark["subject"].item())
-        ax.set_xticks(range(len(groups)), [name.replace(" on ", " on\n") for name in groups])
-        ax.set_ylabel(label, fontsize=9 if len(panels) > 4 else None)
+        ax.set_xticks(range(len(groups)), groups)
+        if len(panels) > 1 and len(groups) > 2:
+            ax.set_xticks(range(len(groups)), groups, rotation=25, ha="right")
+        ax.set_ylabel(label)
     entries = {
         text: own for ax in axes for own, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
