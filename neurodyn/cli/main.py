@@ -31,8 +31,18 @@ def neurodyn(
 
 @app.command()
 def demo(out: options.Out = Path("neurodyn-demo")) -> None:
-    """Run the sample study, of simulated patients, from raw voltage to a report."""
+    """Decode simulated patients from raw voltage, then compare networks with simulated spikes."""
+    typer.echo("Part 1 of 2: decoding a choice from three simulated patients.")
     run(bundled("sample_data") / "study.toml", out=out)
+    typer.echo(
+        "\nPart 2 of 2: networks against simulated neurons. These neurons keep no offer in mind, "
+        "so the untrained networks should win."
+    )
+    run(bundled("sample_data") / "networks.toml", out=out / "comparison")
+    typer.echo(
+        f"\nOpen the two reports in a browser:\n  Decoding    {out / 'report.html'}\n"
+        f"  Comparison  {out / 'comparison' / 'report.html'}"
+    )
 
 
 @app.command()

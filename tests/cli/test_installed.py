@@ -42,5 +42,8 @@ def test_the_demo_runs_from_an_installed_copy_where_nothing_is_writable(source, 
     assert len(scores) == 12
     assert scores.groupby("subject")["value"].mean().between(0.65, 0.85).all()
     pages = (tmp_path / "neurodyn-demo").rglob("report.html")
-    assert sum(page.read_text("utf-8").count("<img") for page in pages) == 13
+    assert sum(page.read_text("utf-8").count("<img") for page in pages) == 14
+    compared = pd.read_csv(tmp_path / "neurodyn-demo" / "comparison" / "scores.csv")
+    assert set(compared["method"]) == {"juice", "order", "untrained", "other half"}
+    assert compared["value"].notna().all()
     assert (site / "neurodyn" / "_bundled" / "io" / "monkey-lfp.toml").exists()
