@@ -160,7 +160,7 @@ def compare(
                 summaries[kept.tobytes()] = _summaries(sources, kept, chosen, log)
             scores = score_recording(population, chosen, summaries[kept.tobytes()], plan)
         result = recording_result(scores, chosen, families, baselines, alpha, correction)
-        results.append(result.assign(**_sizes(population), resampled=scores.unit))
+        results.append(result.assign(_sizes(population)).assign(resampled=scores.unit))
         conditions[side.name] = names[kept].tolist()
         if len(scores.halves) < 2 * n_splits:
             log.warnings.append(f"{side}: gaps left a half empty, so the ceiling has fewer splits.")
@@ -170,13 +170,10 @@ def compare(
     result = xr.concat(results, "recording", data_vars="all", coords="minimal", join="exact")
     result = result.assign_coords(recording=list(conditions))
     edges = {name: own.tolist() for name, own in design.edges.items()}
-    result.attrs = joint_logs([session for side in sides for session in side.sessions])
-    result.attrs |= {
-        "by": design.by,
-        "bins": edges,
-        "conditions": conditions,
-        "steps": timing.steps,
-    }
+    logs = joint_logs([session for side in sides for session in side.sessions])
+    result = result.assign_attrs(logs).assign_attrs(
+        by=design.by, bins=edges, conditions=conditions, steps=timing.steps
+    )
     log.warnings += [*timing.notes, *_undefined(result, [len(own.members) for own in families])]
     log.warnings += [f'Metric "{name}": {note}' for name, m in chosen.items() for note in m.notes]
     return with_step(_told(result, log, design.notes), "compare", **settings)

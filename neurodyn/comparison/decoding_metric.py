@@ -104,7 +104,7 @@ class Decoding(Metric):
                 return np.full((len(statistics), drawn.shape[1]), np.nan)
             values = np.ascontiguousarray(values).reshape(-1, *values.shape[2:])
             tally = StepDecoder(n_classes, "auto", False).tally(
-                values, ~np.isnan(values).any(axis=2), sampler.codes(), sampler.splits()
+                values, np.asarray(~np.isnan(values).any(axis=2)), sampler.codes(), sampler.splits()
             )
             accuracy = tally.accuracy.reshape(drawn.shape[:2]).mean(axis=0)
             curves.append((accuracy * n_classes - 1) / (n_classes - 1))

@@ -29,14 +29,14 @@ class Block:
         observed = ~np.isnan(self.values).reshape(len(self.values), np.prod(self.values.shape[1:]))
         return (members @ observed).astype(int).reshape(-1, *self.values.shape[1:])
 
-    def alike_gaps(self) -> Iterator[tuple[list[int], np.ndarray]]:
+    def alike_gaps(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Features that miss the same samples, and for each trial the kind of its gap."""
         missing = np.packbits(np.isnan(self.values), axis=2).swapaxes(0, 1)
         groups: dict[bytes, list[int]] = {}
         for feature, pattern in enumerate(missing):
             groups.setdefault(pattern.tobytes(), []).append(feature)
         for features in groups.values():
-            yield features, gap_kinds(missing[features[0]])
+            yield np.array(features), gap_kinds(missing[features[0]])
 
 
 def gap_kinds(missing: np.ndarray) -> np.ndarray:

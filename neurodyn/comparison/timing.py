@@ -123,7 +123,11 @@ def plan_timing(
     sides: Sequence[Side], events: Any, margins: Any, windows: Any, step: Any, latency: Any
 ) -> Timing:
     """Steps between events, in windows, or else on the clock that all sides share."""
-    if isinstance(latency, bool) or not isinstance(latency, Real) or not np.isfinite(latency):
+    if (
+        isinstance(latency, bool)
+        or not isinstance(latency, Real)
+        or not np.isfinite(float(latency))
+    ):
         raise NeurodynError(f"latency={latency!r} must be a number of seconds.")
     latency = float(latency)
     if margins is not None and events is None:

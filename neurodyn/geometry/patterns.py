@@ -41,7 +41,7 @@ def measured(measure: Measure, a: Any, b: Any, by: Any, name: str) -> xr.DataArr
                 "many rows and no by, or else two Activities."
             )
         sides = [xr.DataArray(np.asarray(own, float), dims=("sample", "feature")) for own in (a, b)]
-        logs, notes = {}, []
+        logs, notes = {}, list[str]()
     else:
         sessions = [as_sessions(a), as_sessions(b)]
         sides, notes = _matched(sessions, by)

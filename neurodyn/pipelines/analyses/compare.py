@@ -14,7 +14,7 @@ from neurodyn.core.errors import NeurodynError, listing, unknown
 from neurodyn.core.validation import as_activity
 from neurodyn.geometry.offers import label_offers
 from neurodyn.networks.ensemble import Ensemble
-from neurodyn.networks.own_trials import on_own_trials, takes_offers, with_relative_values
+from neurodyn.networks.own_trials import on_own_trials, start_alike, with_relative_values
 from neurodyn.pipelines.analyses.base import Outcome
 from neurodyn.pipelines.analyses.joint import JointAnalysis, Materials
 from neurodyn.pipelines.analyses.tuning_base import Alpha, Offers
@@ -113,7 +113,7 @@ class Compare(JointAnalysis):
         for subject in self.subjects or materials.subjects:
             with about(subject):
                 sessions = self._sessions(materials.subjects[subject].sessions)
-            models = dict(saved)
+            models: dict[str, Any] = dict(saved)
             for name, ensemble in ensembles.items():
                 with about(f'Networks "{name}" on the trials of {subject}'):
                     models[name] = on_own_trials(ensemble, sessions.values(), seed, self.simulate)
@@ -134,14 +134,7 @@ class Compare(JointAnalysis):
         starts = {
             n: own for n, own in starts.items() if not own.weights.equals(ensembles[n].weights)
         }
-        first = next(iter(starts.values()), None)
-        # Offer networks of one seed start alike in both tasks, and must not count twice.
-        shared = first is not None and (
-            len(starts) == 1
-            or all(
-                takes_offers(own) and own.weights.equals(first.weights) for own in starts.values()
-            )
-        )
+        shared = len(starts) == 1 or start_alike(list(starts.values()))
         baselines = {name: "untrained" if shared else f"{name} untrained" for name in starts}
         if taken := set(baselines.values()) & {*ensembles, *self.models}:
             raise NeurodynError(

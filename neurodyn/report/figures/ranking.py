@@ -31,7 +31,7 @@ def plot_ranking(result: xr.Dataset) -> Figure:
         _draw(panel, own, paints)
         whose = f"{own['recording'].item()}: " if result.sizes["recording"] > 1 else ""
         panel.set_title(f"{whose}{own['title'].item()}")
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -57,7 +57,7 @@ def _draw(panel: Any, result: xr.Dataset, paints: dict[str, Any]) -> None:
         panel.plot(half, half_row, "D", color=paint, mfc="none", ms=5, label=f"{name}: half")
     if (chance := result["chance"].values[order]).size and not np.isnan(chance).all():
         panel.plot(chance, range(len(names)), "x", color=GREY, ms=5, label="Shuffled trials")
-    ticks = list(range(len(names)))
+    ticks: list[float] = list(range(len(names)))
     if not np.isnan(ceiling := result["ceiling"].item()):
         edges = half_row - 0.35, half_row + 0.35
         limit = result["ceiling_limit"].item()
