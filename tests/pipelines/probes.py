@@ -23,12 +23,13 @@ from neurodyn.report.content import Method, Score, Table
 
 
 def write_subjects(folder, *names):
+    """Too short for spectra, whose figure would take most of the time."""
     folder.mkdir(exist_ok=True)
     for name in names:
         rng = np.random.default_rng(list(name.encode()))
         choice = np.tile(["safe", "gamble"], 10)
-        values = rng.standard_normal((20, 3, 20)) + 0.3 * (choice == "safe")[:, None, None]
-        nd.save(nd.from_array(values, sfreq=20, choice=choice), folder / f"{name}.nc")
+        values = rng.standard_normal((20, 3, 15)) + 0.3 * (choice == "safe")[:, None, None]
+        nd.save(nd.from_array(values, sfreq=15, choice=choice), folder / f"{name}.nc")
     return folder
 
 
@@ -56,9 +57,6 @@ class Probe(Decode):
             os._exit(1)
         if fated("interrupts"):
             raise KeyboardInterrupt
-        if fated("hangs"):
-            (Path(self.fates) / "hanging").touch()
-            time.sleep(600)
         sums = cached("sums", total, self.activity(subject))
         value = sums.sum().item() + self.n_permutations + seed + 0 / (not fated("raises"))
         excluded = "It is flat." if fated("is-excluded") else ""
@@ -69,6 +67,9 @@ class Probe(Decode):
         return Method("We summed.")
 
     def overview(self, results):
+        if (Path(self.fates) / "overview.hangs").exists():
+            (Path(self.fates) / "hanging").touch()
+            time.sleep(600)
         rows = [(name, own["sums"].attrs["value"]) for name, own in results.items()]
         return [Table.of(pd.DataFrame(rows, columns=["subject", "value"]), "Sums", "")]
 

@@ -104,7 +104,7 @@ def test_an_analysis_window_and_rules_are_checked_too(data):
     with pytest.raises(nd.NeurodynError, match=r'(?s)p1, p2, p10: decode-1: window.*mean "safe"'):
         nd.check_study({"data": {"recording": "{subject}.nc"}, "decode": wrong}, data=data)
     table = nd.check_study({"data": {"recording": "{subject}.nc"}, **DECODE}, data=data)
-    assert table.iloc[2].tolist() == ["p10", 1, 3, 20, 20.0]
+    assert table.iloc[2].tolist() == ["p10", 1, 3, 20, 15.0]
 
 
 def test_checks_see_every_region(project):

@@ -128,20 +128,14 @@ def test_a_script_without_a_guard_outlives_a_worker_and_resumes_when_killed(
     probe(data, tmp_path / "serial")
     script.write_text(
         "import pathlib, sys\nfrom tests.pipelines.probes import probe\n"
-        "for _ in range(2):\n"
-        "    reports, _ = probe(*map(pathlib.Path, sys.argv[1:]), jobs=2)\n"
-        "    print({name: own.errors for name, own in reports.items() if own.errors}, flush=True)\n"
-        "    (pathlib.Path(sys.argv[1]) / 'b.dies').rename(pathlib.Path(sys.argv[1]) / 'b.hangs')\n"
+        "probe(*map(pathlib.Path, sys.argv[1:]), jobs=2)\n"
     )
-    (data / "b.dies").touch()
+    fates = [data / "b.dies", data / "overview.hangs"]
+    for fate in fates:
+        fate.touch()
     environment = os.environ | {"PYTHONPATH": str(project)}
-    with subprocess.Popen(
-        [sys.executable, script, data, out], env=environment, stdout=subprocess.PIPE
-    ) as run:
+    with subprocess.Popen([sys.executable, script, data, out], env=environment) as run:
         try:
-            failures = run.stdout.readline().decode()
-            assert failures.startswith("{'b': ['Its worker died")
-            assert failures.count("[") == 1
             until(lambda: (data / "hanging").exists() or run.poll() is not None)
             with pytest.raises(nd.NeurodynError, match="another run is writing here"):
                 probe(data, out)
@@ -152,9 +146,13 @@ def test_a_script_without_a_guard_outlives_a_worker_and_resumes_when_killed(
             assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
         finally:
             run.kill()
-    assert len(workers) == 2
+    log = (out / "run.log").read_text(encoding="utf-8")
+    assert all(line in log for line in ("a: finished", "b: FAILED. Its worker died", "c: finished"))
+    assert workers
+    assert not (out / "report.html").exists()
     until(lambda: all(not own.is_running() or own.status() == "zombie" for own in workers))
-    (data / "b.hangs").unlink()
+    for fate in fates:
+        fate.unlink()
     assert {label[0] for label in done(probe(data, out)[1])} == {"b", "o"}
     assert results_in(out) == results_in(tmp_path / "serial")
 
