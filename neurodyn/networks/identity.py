@@ -18,6 +18,8 @@ _TASKS = {
     "CueTask": "neurodyn.networks.value.task",
     "OfferTask": "neurodyn.networks.offers.task",
 }
+# Their code is left out of a task's digest, so that an upgrade keeps its checkpoints.
+_OUR_MODULES = (*_TASKS.values(), "neurodyn.networks.base", "neurodyn.networks.offers.custom")
 
 
 class AbsentTask(BaseTask):
@@ -56,7 +58,7 @@ def describe(task: BaseTask) -> dict[str, Any]:
     kind = type(task)
     if _TASKS.get(kind.__name__) == kind.__module__:
         return {"kind": kind.__name__, "settings": task._settings()}
-    own = [c for c in kind.__mro__ if c.__module__ not in ("builtins", "abc") and not _is_ours(c)]
+    own = [holder for holder in kind.__mro__ if holder.__module__ not in _OUR_MODULES]
     methods = [member for holder in own for _, member in sorted(vars(holder).items())]
     return {
         "kind": "own",
@@ -75,13 +77,6 @@ def described(description: dict[str, Any]) -> BaseTask:
     if kind not in _TASKS:
         raise NeurodynError(f'this version has no task "{kind}"')
     return getattr(importlib.import_module(_TASKS[kind]), kind)(**settings)
-
-
-def _is_ours(kind: type) -> bool:
-    return kind is BaseTask or kind.__module__ in (
-        *_TASKS.values(),
-        "neurodyn.networks.offers.custom",
-    )
 
 
 def _digest(value: Any) -> str:

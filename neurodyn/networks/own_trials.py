@@ -1,6 +1,6 @@
 """Running networks on the trials that an animal had."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from neurodyn.core.compute import random_stream
 from neurodyn.core.progress import track
 from neurodyn.core.recording import table_along
 from neurodyn.networks.ensemble import Ensemble
+from neurodyn.networks.offers.trials import MAPPINGS
 
 _OFFER_INPUTS = ("q_a", "q_b", "first", "mapping", "delay1", "delay2")
 # Steps this long resolve the networks' time constant, in a fifth of the memory.
@@ -21,15 +22,21 @@ _OFFER_STEP = 0.05
 def with_relative_values(session: xr.DataArray) -> xr.DataArray:
     """Add to the labels of `nd.label_offers` the values as shares of the session's largest."""
     one, two = (session[name].reset_coords(drop=True) for name in ("value_1", "value_2"))
-    largest = np.fmax(one, two).max("trial")
+    largest = xr.concat([one, two], "offer").max(["offer", "trial"])
     values = {"value_1": one, "value_2": two, "difference": one - two, "sum": one + two}
     return session.assign_coords(
         {f"relative_{name}": own / largest for name, own in values.items()}
     )
 
 
-def takes_offers(ensemble: Ensemble) -> bool:
+def _takes_offers(ensemble: Ensemble) -> bool:
     return hasattr(ensemble.task, "offers")
+
+
+def start_alike(ensembles: Sequence[Ensemble]) -> bool:
+    """Whether they differ only in their offer task's kind, and so not at all before training."""
+    settings = {repr(own.task._settings() | {"kind": None}) for own in ensembles}
+    return len(settings) == 1 and all(map(_takes_offers, ensembles))
 
 
 def on_own_trials(
@@ -47,7 +54,7 @@ def on_own_trials(
         if not any(table.equals(other) for other in tables):
             tables.append(table)
     seeds = random_stream(seed, "own trials").integers(2**32, size=len(tables)).tolist()
-    run = _on_offers if takes_offers(ensemble) else Ensemble.simulate
+    run = _on_offers if _takes_offers(ensemble) else Ensemble.simulate
     return [
         run(ensemble, table, seed=own, **options)
         for table, own in track(list(zip(tables, seeds, strict=True)), "Simulating")
@@ -57,6 +64,9 @@ def on_own_trials(
 def _on_offers(ensemble: Ensemble, table: pd.DataFrame, **options: Any) -> xr.DataArray:
     task: Any = ensemble.task
     inputs = table[[name for name in _OFFER_INPUTS if name in table]]
+    if "mapping" in table and not table["mapping"].isin(MAPPINGS[task.kind]).all():
+        # The animal's cues are another task's, so the networks draw their own.
+        inputs = inputs.drop(columns="mapping")
     if "relative_value_1" in table:
         # The animal's best offer becomes the best that the networks know of both juices.
         top = (np.max(task.offers, axis=0) * [task.rho, 1]).min()

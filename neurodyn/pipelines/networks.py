@@ -1,6 +1,6 @@
 """The ``[[networks]]`` sections of a study: ensembles to train or to load."""
 
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -74,7 +74,7 @@ class NetworksSection(Section):
     def methods(self) -> Method:
         count = "the networks" if self.n_models is None else counted(self.n_models, "network")
         if self.file is not None:
-            source = Method(f"we loaded {count} from {Path(self.file).name}.")
+            source = Method(f"we loaded {count} from {PureWindowsPath(self.file).name}.")
         elif self.sample is not None:
             source = Method(
                 f"we used {count} that neurodyn ships, trained on the {self.sample} task of Gu et "

@@ -66,7 +66,7 @@ def check_trials(table: pd.DataFrame, kind: str) -> None:
         if name in table:
             amounts(name, table[name] if pd.api.types.is_numeric_dtype(table[name]) else np.nan)
     for name, allowed in {"first": JUICES, "mapping": MAPPINGS[kind]}.items():
-        if name in table and (odd := {as_text(v) for v in table[name]} - set(allowed)):
+        if name in table and (odd := {as_text(v) for v in table[name].tolist()} - set(allowed)):
             raise NeurodynError(
                 f'In the {kind} task "{name}" must be "{allowed[0]}" or "{allowed[1]}". '
                 f"It holds: {listing(map(repr, sorted(odd)))}."

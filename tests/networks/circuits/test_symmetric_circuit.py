@@ -40,6 +40,12 @@ def test_the_zero_bias_curve_rises_from_the_origin_and_has_no_bias():
     assert "The same in Gu et al." in [text.get_text() for text in nd.plot(found).legends[0].texts]
 
 
+def test_the_published_zero_bias_curve_is_that_of_a_slight_leak():
+    w, published = [0.05, 0.11, 0.21, 0.35], [0.03, 0.27, 0.54, 0.73]
+    found = nd.symmetric_circuit(w, 0, excitation=0.99)["unbiased_input_inhibition"]
+    np.testing.assert_allclose(found, published, atol=0.05)
+
+
 def test_a_leak_alone_favours_the_second_offer_by_what_the_first_has_lost():
     found = nd.symmetric_circuit(0, 0, excitation=0.9)
     assert found["order_bias"].item() == pytest.approx(-2 * np.log(0.99**100))
