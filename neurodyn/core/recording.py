@@ -37,8 +37,11 @@ def column_values(column: Any) -> np.ndarray:
         if missing.any():
             return series.to_numpy(dtype=float, na_value=np.nan)
         return np.array(series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None)))
+    values = series.tolist()
+    if all(type(value) is str for value in values):
+        return np.array(values, str)
     return np.array(
-        ["" if gone else as_text(v) for v, gone in zip(series, missing, strict=True)], str
+        ["" if gone else as_text(v) for v, gone in zip(values, missing, strict=True)], str
     )
 
 
