@@ -20,7 +20,7 @@ from neurodyn.preprocess.regions import by_band
 
 def control_values(activity: xr.DataArray, names: list[str]) -> dict[str, np.ndarray]:
     """One number per trial for each label. "power", unless it is a label, gives one per band."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name in names:
         if name == "power" and name not in activity.coords:
             means = by_band(activity).mean(["channel", "time"], dtype=float)

@@ -111,9 +111,10 @@ def sweep_decoding(
 
 
 def _checked(windows: Any) -> list[Window]:
-    if not np.iterable(windows) or not len(windows) or not all(map(np.iterable, windows)):
+    pairs = list(windows) if np.iterable(windows) else []
+    if not pairs or not all(map(np.iterable, pairs)):
         raise NeurodynError(f"windows={windows!r} must list pairs, such as [(-1, 0), (-0.5, 0)].")
-    return list(dict.fromkeys(check_window(window, "windows") for window in windows))
+    return list(dict.fromkeys(check_window(window, "windows") for window in pairs))
 
 
 def _growing_windows(activity: xr.DataArray, step: float) -> list[Window]:

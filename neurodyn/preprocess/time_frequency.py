@@ -79,17 +79,10 @@ def time_frequency(
         )
     tapers = dpss(length, (n_tapers + 1) / 2, n_tapers, sym=False, norm=2)
     tapers = tapers.astype(precision_of(voltage))
-    sums, counts = zip(
-        *(
-            _summed_power(voltage.values[:, channel], tapers, stride)
-            for channel in track(range(voltage.sizes["channel"]), "Time-frequency maps")
-        ),
-        strict=True,
-    )
-    means = [
-        ratio(sum(sums[row] for row in rows), sum(counts[row] for row in rows)[:, None])
-        for rows in regions.values()
-    ]
+    channels = track(range(voltage.sizes["channel"]), "Time-frequency maps")
+    found = [_summed_power(voltage.values[:, channel], tapers, stride) for channel in channels]
+    sums, counts = map(np.array, zip(*found, strict=True))
+    means = [ratio(sums[rows].sum(0), counts[rows].sum(0)[:, None]) for rows in regions.values()]
     coords = {
         "region": list(regions),
         "n_channels": ("region", [len(rows) for rows in regions.values()]),

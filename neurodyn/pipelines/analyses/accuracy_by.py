@@ -61,7 +61,7 @@ class AccuracyBy(OneDecoder):
                 f"Does accuracy depend on {self.by}?",
                 "Each level's share of regular trials that were decoded rightly, less the share "
                 "that the subject's overall recalls would give for that level's mix of classes.",
-                each(surplus, "level", f"{self.by} {{}}"),
+                each(surplus, "level", f"{found.attrs['level_name']} {{}}"),
             ),
         ]
         if self.catch:

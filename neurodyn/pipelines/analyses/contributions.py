@@ -90,7 +90,7 @@ class DecodeRegions(OneDecoder):
 
     def _tests_of(self, found: xr.Dataset) -> list[Exhibit]:
         nouns = [noun for noun in _NOUNS if noun in found.dims]
-        alone, together = {}, {}
+        alone, together = dict[str, xr.DataArray](), {}
         for noun in nouns:
             alone |= each(
                 found[f"{noun}_accuracy"] - found["chance"], noun, f"{noun} {{}} − chance"

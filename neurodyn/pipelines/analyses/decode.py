@@ -46,10 +46,10 @@ class Decode(DecoderAnalysis):
 
     def run(self, subject: Subject, seed: int) -> Outcome:
         activity = self.trials(subject)
-        families: dict[str, list[str]] = {}
+        families: dict[str, list[Model]] = {}
         for model in dict.fromkeys(self.models):
             families.setdefault(model.rpartition("+")[0], []).append(model)
-        found, decoders, reducers = {}, {}, {}
+        found, reducers, decoders = {}, {}, dict[str, Any]()
         for kind, models in families.items():
             reducer = reducers[kind] = self.reducer(models[0], activity, seed)
             classifiers = [self.classifier(model, seed) for model in models]

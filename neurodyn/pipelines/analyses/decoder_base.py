@@ -45,7 +45,8 @@ class LabelAnalysis(GroupAnalysis):
             "high": result.get(f"{name}_high", np.nan),
             "chance": result["chance"],
         }
-        n_trials = result["n_trials"].item() if "n_trials" in result else result.sizes["trial"]
+        counted = "n_trials" in result.data_vars
+        n_trials = result["n_trials"].item() if counted else result.sizes["trial"]
         own = {"n_trials": n_trials, "n_channels": activity.sizes["channel"]} | own
         own |= {field: float(value) for field, value in fields.items()}
         return Score(self.label, method, f"{kind}balanced_accuracy", result[name].item(), **own)

@@ -33,8 +33,8 @@ class PcaVariance(FeatureAnalysis):
     def run(self, subject: Subject, seed: int) -> Outcome:
         activity = self.activity(subject)
         # The curves go on beyond the number that is scored.
-        options = {"n_latents": max(self.n_latents, 15), "scale": self.scale}
-        result = pca_variance(activity, by=self.by or None, **options)
+        most = max(self.n_latents, 15)
+        result = pca_variance(activity, by=self.by or None, n_latents=most, scale=self.scale)
         sizes = {f"n_{dim}s": activity.sizes[dim] for dim in ("trial", "channel")}
         scores = [
             Score(str(own["band"].item()), f"{self.n_latents} PCs", "variance", own.item(), **sizes)

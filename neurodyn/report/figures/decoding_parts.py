@@ -49,7 +49,7 @@ def plot_regions(result: xr.Dataset) -> Figure:
     with_circuits = "subcircuit" in result.dims
     figure, _ = grid(height=3.3 * (1 + with_circuits))
     figure.clear()
-    layout = [["region"] * 3 + ["n_regions"] * 3]
+    layout: Any = [["region"] * 3 + ["n_regions"] * 3]
     layout += [np.repeat(["subcircuit", "n_subcircuits", "without"], 2).tolist()] * with_circuits
     axes: Any = figure.subplot_mosaic(layout, sharey=True)
     for noun in ("region", "subcircuit")[: 1 + with_circuits]:
@@ -97,15 +97,15 @@ def plot_best_latents(result: xr.Dataset) -> Figure:
     halves = rows[-1].subgridspec(1, 2)
     paths = best["mean"].values[:, :3]
     for place, steps in enumerate(np.array_split(np.arange(len(times)), 2)[:n_paths]):
-        ax = figure.add_subplot(halves[place], projection="3d" if len(names) > 2 else None)
+        space: Any = figure.add_subplot(halves[place], projection="3d" if len(names) > 2 else None)
         for path, (value, colour) in zip(paths[..., steps], classes, strict=True):
-            ax.plot(*path, color=colour, marker="o", markevery=[0], ms=4, label=as_text(value))
+            space.plot(*path, color=colour, marker="o", markevery=[0], ms=4, label=as_text(value))
         for axis, name, own in zip("xyz", names, paths.swapaxes(0, 1), strict=False):
-            ax.set(**{f"{axis}label": name, f"{axis}lim": (np.nanmin(own), np.nanmax(own))})
-        ax.locator_params(nbins=4)
+            space.set(**{f"{axis}label": name, f"{axis}lim": (np.nanmin(own), np.nanmax(own))})
+        space.locator_params(nbins=4)
         if len(names) > 2:
-            ax.set_box_aspect(None, zoom=0.85)
-        ax.set_title(f"From {times[steps[0]]:.2g} s (dot) to {times[steps[-1]]:.2g} s")
+            space.set_box_aspect(None, zoom=0.85)
+        space.set_title(f"From {times[steps[0]]:.2g} s (dot) to {times[steps[-1]]:.2g} s")
     legend(figure, axes[0], columns=6)
     return figure
 
