@@ -12,6 +12,8 @@ from .core.errors import NeurodynWarning as NeurodynWarning
 from .core.group_statistics import group_test as group_test
 from .core.group_statistics import steiger_test as steiger_test
 from .core.validation import validate as validate
+from .decoding.best_decoder import choose_decoder as choose_decoder
+from .decoding.best_latents import discriminating_latents as discriminating_latents
 from .decoding.by_variable import accuracy_by as accuracy_by
 from .decoding.decode import decode as decode
 from .decoding.dtw import dtw_distances as dtw_distances
@@ -54,6 +56,7 @@ from .latent.lds import LDS as LDS
 from .latent.lyapunov import lyapunov_exponent as lyapunov_exponent
 from .latent.pca import PCA as PCA
 from .latent.rotation import rotation_index as rotation_index
+from .latent.variance import pca_variance as pca_variance
 from .networks.circuits.estimator import LatentCircuit as LatentCircuit
 from .networks.circuits.symmetric import symmetric_circuit as symmetric_circuit
 from .networks.ensemble import Ensemble as Ensemble
