@@ -4,23 +4,33 @@ python benchmarks/value_networks.py stopping|retraining|fronts
 """
 
 import argparse
+import time
 
 import pandas as pd
 import xarray as xr
 
 import neurodyn as nd
+from neurodyn.core.progress import track
 
 N_MODELS = 30
 N_MONKEYS = 5
+WAYS = {
+    "default": {},
+    "wide prior": {"prior_sd": 3},
+    "gain=1": {"gain": 1, "prior_sd": 3},
+    "random": {"start": "random"},
+}
+DAMAGE = ["lesion", "noise", "cut"]
 
 
 def probed(ensemble: nd.Ensemble) -> xr.Dataset:
-    order = nd.order_dependence(ensemble)
+    order, traces = nd.order_dependence(ensemble), nd.value_traces(ensemble)
+    damaged = {kind: nd.damage_tolerance(ensemble, kind) for kind in DAMAGE}
     return nd.network_costs(ensemble).assign(
-        order=order["overall"],
-        relative_order=order["relative"],
-        asymmetry=nd.value_traces(ensemble)["asymmetry"],
-        **{k: nd.damage_tolerance(ensemble, k)["tolerance"] for k in ("lesion", "noise", "cut")},
+        order=order["relative"],
+        trace=traces["current_weight"] / traces["previous_weight"],
+        intact=damaged["lesion"]["intact"],
+        **{kind: own["tolerance"] for kind, own in damaged.items()},
     )
 
 
@@ -36,38 +46,38 @@ def stopping() -> None:
 
 def retraining() -> None:
     """Each monkey has its own six networks of each kind, so the monkeys are independent."""
-    ways = {"retrained": {}, "gain=1": {"gain": 1, "prior_sd": 3}, "random": {"start": "random"}}
     kinds, size = ("synthesis", "comparison"), N_MODELS // N_MONKEYS
     rows = {}
-    for seed in range(N_MONKEYS):
+    for seed in track(range(N_MONKEYS), "Monkeys"):
         cohorts = [nd.train(nd.CueTask(kind), n_models=size, seed=seed) for kind in kinds]
-        before = [probed(cohort) for cohort in cohorts]
         for interference in (0.4, 0.0):
-            own, other = (
-                nd.simulate_monkey(interference=interference, regions={}, seed=k).trials
-                for k in (seed, seed + N_MONKEYS)
-            )
-            for way in ("rational", *ways):
-                found = []
-                for cohort, probes in zip(cohorts, before, strict=True):
-                    if way in ways:
-                        # Training all the weights is slow, so fewer members do it.
-                        cohort = cohort.select(slice(2)) if way == "random" else cohort
-                        cohort = nd.retrain(cohort, own, seed=seed, **ways[way])
-                        probes = probed(cohort)
-                    scores = {"own": own, "other": other}
-                    scores = {
-                        k: nd.predict_choices(cohort, v)["accuracy"] for k, v in scores.items()
-                    }
-                    found.append(probes.assign(scores).to_dataframe())
-                rows[interference, way, seed] = pd.concat(found).mean()
+            tables = {
+                name: nd.simulate_monkey(interference=interference, regions={}, seed=own).trials
+                for name, own in (("own", seed), ("other", seed + N_MONKEYS))
+            }
+            fit = nd.pseudo_value_profiles(tables["own"])
+            trace = (fit["current_weight"] / fit["previous_weight"]).item()
+            rows[interference, "monkey", seed] = pd.Series({"trace": trace})
+            groups = {"rational": cohorts} | {
+                way: [nd.retrain(own, tables["own"], seed=seed, **options) for own in cohorts]
+                for way, options in WAYS.items()
+            }
+            for way, group in groups.items():
+                rows[interference, way, seed] = pd.concat(scored(g, tables) for g in group).mean()
     table = pd.DataFrame(rows).T.rename_axis(["interference", "way", "monkey"])
-    print(table.groupby(["interference", "way"], sort=False).mean().round(4).to_string())
-    damage = table[["lesion", "noise", "cut"]].to_xarray().to_array("damage")
+    for summary in ("mean", "min", "max"):
+        found = table.groupby(["interference", "way"], sort=False).agg(summary)
+        print(summary, found.round(4).to_string(), sep="\n")
+    damage = table[DAMAGE].to_xarray().to_array("damage")
     test = nd.group_test(
-        damage.sel(way=list(ways)) - damage.sel(way="rational", drop=True), dim="monkey"
+        damage.sel(way=list(WAYS)) - damage.sel(way="rational", drop=True), dim="monkey"
     )
     print(test[["difference", "low", "high", "p_value"]].to_dataframe().round(4).to_string())
+
+
+def scored(ensemble: nd.Ensemble, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    scores = {name: nd.predict_choices(ensemble, own)["accuracy"] for name, own in tables.items()}
+    return probed(ensemble).assign(scores).to_dataframe()
 
 
 def fronts() -> None:
@@ -82,3 +92,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=actions)
     actions[parser.parse_args().action]()
+    print(f"CPU time: {time.process_time():.0f} s")

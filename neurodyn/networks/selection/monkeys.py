@@ -153,6 +153,8 @@ def _rates(rows: pd.DataFrame, width: float | None, path: Path) -> np.ndarray:
         ):
             raise NeurodynError(f'{path}: "{name}" must hold finite numbers or nothing. Mend it.')
     values = rows[names].to_numpy(float, na_value=np.nan)
+    if counts and (values < 0).any():
+        raise NeurodynError(f"{path}: some counts are negative. Leave a missing one empty.")
     return values / check_positive("width", width) if counts else values
 
 

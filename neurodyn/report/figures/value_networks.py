@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from neurodyn.report.style import COLOURS, GREY, grid, styled
+from neurodyn.report.style import COLOURS, GREY, WIDTH, grid, styled
 
 SHOWS_ALL_MODELS = True
 COST_LABELS = {
@@ -127,19 +127,25 @@ def plot_predictions(result: xr.Dataset) -> Figure:
 
 
 @styled
-def plot_pareto_front(result: xr.Dataset) -> Figure:
-    """Rational choices against the constrained measure: each weight's mean and standard error."""
-    figure, ((ax,),) = grid(width=5.5, height=3.4)
-    result = result.sortby("weight")
-    name, label = _CONSTRAINED[_setting(result, "constraint")]
-    (x, x_error), (y, y_error) = (_mean_and_error(result[own]) for own in (name, "rational_rate"))
-    ax.errorbar(x, y, y_error, x_error, color=GREY, lw=1, label="mean and standard error")
-    powers = np.log10(result["weight"].values)
-    dots = ax.scatter(x, y, c=powers, cmap="viridis", zorder=3, label="weights")
-    bar = figure.colorbar(dots, ax=ax, label="Weight of the constraint")
-    stride = -(-len(powers) // 8)
-    bar.set_ticks(powers[::stride], labels=[f"{10**power:.3g}" for power in powers[::stride]])
-    ax.set(xlabel=label, ylabel="Share of rational choices")
+def plot_pareto_fronts(*results: xr.Dataset) -> Figure:
+    """Rational choices against the constrained measure: each weight's mean and standard error.
+
+    Several fronts, of the same weights, stand side by side.
+    """
+    width = min(5.5 * len(results), WIDTH)
+    figure, (axes,) = grid(1, len(results), width=width, height=3.2, sharey=True)
+    for ax, result in zip(axes, results, strict=True):
+        result = result.sortby("weight")
+        name, label = _CONSTRAINED[_setting(result, "constraint")]
+        (x, x_error), (y, y_error) = (_mean_and_error(result[k]) for k in (name, "rational_rate"))
+        ax.errorbar(x, y, y_error, x_error, color=GREY, lw=1, label="mean and standard error")
+        weights = result["weight"].values
+        dots = ax.scatter(x, y, c=np.log10(weights), cmap="viridis", zorder=3, label="weights")
+        ax.set_xlabel(label)
+    axes[0].set_ylabel("Share of rational choices")
+    bar = figure.colorbar(dots, ax=list(axes), label="Weight of the constraint")
+    marked = weights[:: -(-len(weights) // 8)]
+    bar.set_ticks(np.log10(marked), labels=[f"{weight:.4g}" for weight in marked])
     return figure
 
 
@@ -149,5 +155,5 @@ FIGURES = {
     "value_traces": plot_value_traces,
     "damage_tolerance": plot_damage_tolerance,
     "predict_choices": plot_predictions,
-    "pareto_front": plot_pareto_front,
+    "pareto_front": plot_pareto_fronts,
 }

@@ -86,6 +86,9 @@ def test_counts_in_any_order_of_rows_and_with_missing_trials(written, tmp_path):
     expected = written.neurons[0].copy()
     expected[0, 0] = np.nan
     np.testing.assert_allclose(session.sel(channel=expected["channel"].values), expected)
+    edit(tmp_path / "neurons.csv", lambda rows: rows.assign(count_1=-1))
+    with pytest.raises(nd.NeurodynError, match="counts are negative"):
+        nd.read_monkey(tmp_path, width=0.4)
 
 
 @pytest.mark.parametrize(

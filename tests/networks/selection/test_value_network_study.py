@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
+from scipy import stats
 
 import neurodyn as nd
 from neurodyn.pipelines.analyses.joint import Materials
+from neurodyn.pipelines.analyses.value_networks import distortions
 from neurodyn.pipelines.analyses.value_networks.findings import Findings
 from neurodyn.pipelines.analyses.value_networks.sources import MonkeySection
 from neurodyn.pipelines.study import read_study, study_from
@@ -14,9 +16,13 @@ from neurodyn.report.content import Panel
 pytestmark = pytest.mark.filterwarnings("ignore::neurodyn.NeurodynWarning")
 
 
-def test_the_study_recovers_the_planted_interference(brain, monkeys, tmp_path, monkeypatch):
+@pytest.fixture
+def unrendered(monkeypatch):
     # Rendering is most of the time, and has tests of its own.
     monkeypatch.setattr(Panel, "of", classmethod(lambda cls, _, *words: cls(*words, b"")))
+
+
+def test_the_study_recovers_the_planted_interference(brain, monkeys, tmp_path, unrendered):
     nd.save(brain.select(slice(3)), tmp_path / "cohort.nc")
     for name, monkey in monkeys.items():
         monkey._replace(neurons=[own[:, ::6] for own in monkey.neurons]).write(tmp_path / name)
@@ -56,6 +62,23 @@ def test_an_ordinary_subject_is_a_monkey_and_is_not_called_simulated(monkeys, tm
     assert monkey.trials["choice"].tolist() == monkeys["F"].trials["choice"].tolist()
     assert Findings({"F": monkey}).origin == ""
     assert Findings({"F": monkey, "M": monkeys["M"]}).origin == "Simulated data (monkey M). "
+    assert Findings({"F": monkey._replace(trials=monkey.trials.assign(simulated=0))}).origin == ""
+
+
+def test_lapses_are_tested_over_sessions(brain, unrendered):
+    options, sizes = {"n_trials": 300, "regions": {}}, {"F": 5, "M": 1}
+    monkeys = {k: nd.simulate_monkey(brain, n_sessions=n, **options) for k, n in sizes.items()}
+    found = Findings(monkeys)
+    distortions.lapses(found)
+    rows = {(own.method, own.measure): own for own in found.scores}
+    trials = monkeys["F"].trials
+    n_cues = trials.filter(like="rank").count(axis=1)
+    residual = nd.irrational_choices(trials)["residual"].to_series()
+    means = residual.groupby([trials["session"], n_cues]).mean().unstack()
+    own = rows["F", "corrected, 4 less 3 cues"]
+    assert own.value == pytest.approx((means[4] - means[3]).mean())
+    assert own.p_value == pytest.approx(stats.ttest_rel(means[4], means[3]).pvalue)
+    assert np.isnan(rows["M", "raw, 3 less 2 cues"].p_value)
 
 
 def test_the_shipped_study_is_valid_and_calls_its_monkeys_simulated(project):

@@ -11,13 +11,9 @@ from neurodyn.pipelines.cache import cached
 from neurodyn.pipelines.sections import Count, OneOrMore, Positive, Section
 from neurodyn.report.content import Panel
 from neurodyn.report.figures.model_selection import plot_recorded_geometry, plot_training_paths
-from neurodyn.report.figures.value_networks import plot_pareto_front
+from neurodyn.report.figures.value_networks import plot_pareto_fronts
 
-_CONSTRAINTS = {
-    "information": "information rate (Fig. 1c)",
-    "energy": "energy (Fig. 1d)",
-    "damage": "tolerance to damage (Fig. 1e)",
-}
+_CONSTRAINTS = ("information", "energy", "damage")
 
 
 class Pareto(Section):
@@ -29,16 +25,17 @@ class Pareto(Section):
 def constraints(found: Findings, settings: Pareto, seed: int) -> None:
     task = VARIANTS[settings.variant]
     arguments = (settings.weights, settings.n_models, seed)
+    fronts = {
+        f"pareto_{name}": cached(f"Pareto front of {name}", pareto_front, task, name, *arguments)
+        for name in _CONSTRAINTS
+    }
+    found.results |= fronts
     caption = (
-        f"Networks of the variant {task.name}, trained under the constraint: the mean and "
+        f"Networks of the variant {task.name}, each trained under one constraint: the mean and "
         f"standard error of {settings.n_models} at each weight. No monkey's data enter."
     )
-    for name, title in _CONSTRAINTS.items():
-        front = cached(f"Pareto front of {name}", pareto_front, task, name, *arguments)
-        found.results[f"pareto_{name}"] = front
-        found.exhibits.append(
-            Panel.of(plot_pareto_front(front), f"Rationality and {title}", caption)
-        )
+    title = "What biological constraints cost in rationality (Fig. 1c–e)"
+    found.exhibits.append(Panel.of(plot_pareto_fronts(*fronts.values()), title, caption))
 
 
 def selection(found: Findings, result: xr.Dataset) -> None:
@@ -58,11 +55,13 @@ def selection(found: Findings, result: xr.Dataset) -> None:
         "all untrained cohorts. A cohort is selected if training shortens both its distances.",
     )
     ranking = result[["score", "win_share", "selected"]].reset_coords(drop=True).to_dataframe()
+    ranking["selected"] = ranking["selected"].map({True: "yes", False: "no"})
     found.tabulate(
         ranking.sort_values("score").reset_index().rename(columns={"win_share": "closest in"}),
         "The cohorts, closest first",
         "The score is the mean of the two distances after training, each z-scored across cohorts. "
-        '"Closest in" is the share of resamples, of neurons and networks, with the lowest score.',
+        '"Closest in" is the share of resamples, of neurons and networks, with the lowest score. '
+        "The closest cohort need not be the true one, even in simulation: see the manual.",
     )
     found.test(
         result["training"],

@@ -1,7 +1,9 @@
 """Figs. 4 and 5: how retrained networks err, and whether that buys them anything."""
 
+import pandas as pd
 import xarray as xr
 
+from neurodyn.behavior.cues import cue_trials
 from neurodyn.behavior.groups import join_groups
 from neurodyn.behavior.irrationality import irrational_choices
 from neurodyn.behavior.pseudo_values import pseudo_value_profiles
@@ -23,6 +25,7 @@ _DAMAGE = {
     "noise": "Tolerance to noise",
     "cut": "Tolerance to cuts",
 }
+_BY_TYPE = "option less attribute trials, at 2 cues"
 _ASYMMETRY = "Asymmetry (log odds per rank)"
 
 
@@ -42,7 +45,7 @@ def order_effects(found: Findings) -> None:
     contrasts = {
         "retrained less rational": (retrained - rational).mean(["trial_type", "n_cues"]),
         "4 less 2 cues": by_cues.diff("n_cues").sum("n_cues", skipna=False),
-        "option less attribute trials, at 2 cues": by_type.sel(trial_type="option", drop=True)
+        _BY_TYPE: by_type.sel(trial_type="option", drop=True)
         - by_type.sel(trial_type="attribute", drop=True),
     }
     found.test(
@@ -51,14 +54,46 @@ def order_effects(found: Findings) -> None:
         "Tests of the dependence on order",
         "The last two contrasts are within retrained networks.",
     )
-    rates = join_groups({k: irrational_choices(own.trials) for k, own in found.monkeys.items()})
-    found.results["irrational_choices"] = rates.drop_dims("trial")
+
+
+def lapses(found: Findings) -> None:
+    each = {name: irrational_choices(own.trials) for name, own in found.monkeys.items()}
+    rates = join_groups({name: own.drop_dims("trial") for name, own in each.items()})
+    found.results["irrational_choices"] = rates
     found.draw(
         plot_irrational_choices(rates),
         "The monkeys' irrational choices (Fig. 4d–e)",
         "Choices against the monkey's own value profile, ± standard error. Right: what is left "
         "once the difference in value is regressed away.",
     )
+    sessions = {name: _by_session(own.trials, each[name]) for name, own in found.monkeys.items()}
+    found.test(
+        group_test(joined(sessions, "monkey"), dim="session"),
+        "irrational choices",
+        "Do the monkeys err more after more cues?",
+        "Differences in the share of irrational choices, raw and corrected for difficulty.",
+        over="The t-tests are over each monkey's sessions, and need two that have both sides.",
+    )
+
+
+def _by_session(trials: pd.DataFrame, judged: xr.Dataset) -> xr.DataArray:
+    """On ``(rate, contrast, session)``, from a result of `nd.irrational_choices`."""
+    cues = cue_trials(trials)
+    n_cues, first = cues.n_cues[0], cues.n_cues[0] == 2
+    sides = {
+        "3 less 2 cues": (n_cues == 3, first),
+        "4 less 3 cues": (n_cues == 4, n_cues == 3),
+        _BY_TYPE: (first & cues.option_trial[0], first & cues.attribute_trial[0]),
+    }
+    rates = joined({"raw": judged["irrational"], "corrected": judged["residual"]}, "rate")
+    session = pd.factorize(trials["session"])[0] if "session" in trials else 0 * n_cues
+    rates = rates.drop_vars("trial").assign_coords(session=("trial", session))
+    means = {
+        name: [rates.where(xr.Variable("trial", side)).groupby("session").mean() for side in pair]
+        for name, pair in sides.items()
+    }
+    contrasts = joined({name: a - b for name, (a, b) in means.items()}, "contrast")
+    return contrasts.transpose("rate", "contrast", "session").drop_attrs()
 
 
 def traces(found: Findings) -> None:
@@ -116,7 +151,7 @@ def benefits(found: Findings, seed: int) -> None:
         plot_distributions(panels),
         "Biological costs and benefits (Fig. 5)",
         "Tolerance is the share of rational choices under damage, averaged over its levels. The "
-        "last panel shows where the networks start from.",
+        "last panel shows where the networks start from. Chance is 0.5.",
     )
     change = joined(panels, "quantity").diff("group").squeeze("group", drop=True)
     found.test(

@@ -15,9 +15,8 @@ from neurodyn.pipelines.cache import cached
 from neurodyn.report.content import Exhibit, Panel, Score, Table
 from neurodyn.report.prose import series
 
-OVER_NETWORKS = "The t-tests are over networks, and take the monkeys' data as given."
+_OVER_NETWORKS = "The t-tests are over networks, and take the monkeys' data as given."
 _HEADINGS = {
-    "difference": "difference",
     "low": "95% low",
     "high": "95% high",
     "statistic": "t",
@@ -42,7 +41,7 @@ class Findings:
     @property
     def origin(self) -> str:
         """What opens the caption of everything that rests on the monkeys."""
-        names = [name for name, own in self.monkeys.items() if "simulated" in own.trials]
+        names = [name for name, own in self.monkeys.items() if _is_simulated(own.trials)]
         return f"Simulated data (monkey{'s' * (len(names) > 1)} {series(names)}). " if names else ""
 
     def draw(self, figure: Figure, title: str, caption: str) -> None:
@@ -51,7 +50,16 @@ class Findings:
     def tabulate(self, frame: pd.DataFrame, title: str, caption: str) -> None:
         self.exhibits.append(Table.of(frame, title, self.origin + caption))
 
-    def test(self, test: xr.Dataset | xr.DataArray, name: str, title: str, caption: str) -> None:
+    def test(
+        self,
+        test: xr.Dataset | xr.DataArray,
+        name: str,
+        title: str,
+        caption: str,
+        *,
+        over: str = _OVER_NETWORKS,
+        estimate: str = "difference",
+    ) -> None:
         """A table of paired tests, whose rows also become scores."""
         test = test.to_dataset("measure") if isinstance(test, xr.DataArray) else test
         frame = test.reset_coords(drop=True).to_dataframe(list(test["difference"].dims))
@@ -60,11 +68,12 @@ class Findings:
             measure, numbers = ", ".join(map(str, rest)), row[["difference", "low", "high"]]
             label = f"{name}{', simulated data' * bool(self.origin)}"
             self.scores.append(
-                Score(label, cohort, measure or "r", *numbers, p_value=row["p_value"])
+                Score(label, cohort, measure or estimate, *numbers, p_value=row["p_value"])
             )
-        frame = frame[[column for column in _HEADINGS if column in frame]].rename(columns=_HEADINGS)
+        headings = {"difference": estimate, **_HEADINGS}
+        frame = frame[[column for column in headings if column in frame]].rename(columns=headings)
         frame = frame.reset_index().rename(columns=lambda column: column.replace("_", " "))
-        self.tabulate(frame, title, f"{caption} {OVER_NETWORKS}")
+        self.tabulate(frame, title, f"{caption} {over}")
 
     def probe(self, label: str, measure: Callable[..., xr.Dataset], **options: Any) -> xr.Dataset:
         """A measure along ``cohort`` and ``group``: rational, and retrained on each monkey."""
@@ -80,6 +89,10 @@ class Findings:
             for name, cohort in self.cohorts.items()
         ]
         return joined(dict(zip(self.cohorts, rows, strict=True)), "cohort")
+
+
+def _is_simulated(trials: pd.DataFrame) -> bool:
+    return "simulated" in trials and not trials["simulated"].isin([False]).all()
 
 
 def joined(parts: Mapping[str, Any], dim: str) -> Any:

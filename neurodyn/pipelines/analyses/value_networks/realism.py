@@ -106,7 +106,8 @@ def against_neurons(found: Findings, result: xr.Dataset) -> None:
         ),
     ):
         if name in tests:
-            found.test(tests[name], name.replace("_", " "), title, caption)
+            estimate = "r" if name == "subject_difference" else "difference"
+            found.test(tests[name], name.replace("_", " "), title, caption, estimate=estimate)
 
 
 def cells(found: Findings, region: str) -> None:
@@ -114,11 +115,14 @@ def cells(found: Findings, region: str) -> None:
     for name, (trials, neurons) in found.monkeys.items():
         profile = found.results["value_profiles"].sel(group=name)
         recorded[name] = cell_shares(_in_region(neurons, region), profile)
-        trials = trials.iloc[:: -(-len(trials) // _CELL_TRIALS)]
+        data = trials.iloc[:: -(-len(trials) // _CELL_TRIALS)], profile
         twins = {cohort: own[name] for cohort, own in found.twins.items()}
-        for shares, ensembles in ((rational, found.cohorts), (retrained, twins)):
+        for shares, ensembles, group in (
+            (rational, found.cohorts, "rational"),
+            (retrained, twins, "retrained"),
+        ):
             parts = {
-                cohort: cached(f"Types of unit in {cohort}", unit_shares, own, trials, profile)
+                cohort: cached(f"Units of {group} {cohort}, by {name}", unit_shares, own, *data)
                 for cohort, own in ensembles.items()
             }
             shares[name] = joined(parts, "cohort")

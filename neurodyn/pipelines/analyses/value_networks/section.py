@@ -18,7 +18,7 @@ from neurodyn.pipelines.analyses.value_networks import choosing, distortions, re
 from neurodyn.pipelines.analyses.value_networks.findings import Findings
 from neurodyn.pipelines.analyses.value_networks.sources import SIMULATED, VARIANTS, MonkeySection
 from neurodyn.pipelines.cache import cached
-from neurodyn.pipelines.sections import Count, OneOrMore
+from neurodyn.pipelines.sections import Count, OneOrMore, Positive
 from neurodyn.report.content import Method
 from neurodyn.report.prose import series
 from neurodyn.report.references import BENON
@@ -41,6 +41,8 @@ class ValueNetworks(JointAnalysis):
     retrain: OneOrMore[str] = []
     n_trials: Count = 2000
     start: Literal["rational", "random"] = "rational"
+    gain: Positive | None = None
+    prior_sd: Positive | None = None
     pareto: choosing.Pareto | Literal[False] = choosing.Pareto()
 
     def problems(self, subjects: list[str], networks: list[str]) -> list[str]:
@@ -105,8 +107,7 @@ class ValueNetworks(JointAnalysis):
                     retrain,
                     cohorts[name],
                     own.trials,
-                    n_trials=self.n_trials,
-                    start=self.start,
+                    **self.model_dump(include={"n_trials", "start", "gain", "prior_sd"}),
                     seed=seed,
                 )
                 for monkey, own in found.monkeys.items()
@@ -117,6 +118,7 @@ class ValueNetworks(JointAnalysis):
         realism.against_neurons(found, retrained)
         realism.cells(found, self.region)
         distortions.order_effects(found)
+        distortions.lapses(found)
         distortions.traces(found)
         distortions.benefits(found, seed)
         return Outcome(found.results, found.scores, found.exhibits)
@@ -128,7 +130,7 @@ class ValueNetworks(JointAnalysis):
         return cached(f"Training {name}", train, VARIANTS[name], **options)
 
     def methods(self) -> Method:
-        retrained = series(self.retrain) or f"{_N_CLOSEST} closest to the neurons"
+        retrained = series(self.retrain) or "the cohorts closest to the neurons (two at most)"
         moved = {
             "rational": "their recurrent weights alone",
             "random": "all their weights, from the initial ones",
@@ -142,8 +144,11 @@ class ValueNetworks(JointAnalysis):
             f"At {self.n_stages} stages of training we measured each network's distance in the "
             "representational dissimilarity matrix at the first cue (one less Spearman's "
             "correlation) and in the cross-correlation matrix of the first three (Euclidean).",
-            f"We retrained the networks of some cohorts ({retrained}) on {self.n_trials:,} random "
+            f"We retrained the networks of {retrained} on {self.n_trials:,} random "
             f"choices of each monkey, moving {moved[self.start]}, and predicted the other choices.",
+            f"The softmax's gain was {self.gain or 'fitted to the rational network'}, and the SD "
+            "of a Gaussian prior on each weight's change was "
+            f"{self.prior_sd or 'chosen by Laplace evidence'}.",
             "Comparisons are two-sided paired t-tests over networks, with each network's retrained "
             "twins averaged and Holm's correction within each table.",
             "They leave out the sampling error of neurons, trials and monkeys. For distances, we "
