@@ -22,6 +22,7 @@ from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.lda import LDA
 from neurodyn.decoding.leaks import leak_warnings, null_warnings
 from neurodyn.decoding.scores import summarise
+from neurodyn.decoding.shared_fits import fitted
 from neurodyn.decoding.stepwise import repeated
 from neurodyn.decoding.templates import TemplateClassifier
 from neurodyn.latent.lds import LDS
@@ -213,8 +214,8 @@ def _prepared(
             values *= gain[..., None]
     if reducer is None:
         return train, test
-    fitted = _fresh(reducer, seed).fit(train)
-    return as_activity(fitted.transform(train)), as_activity(fitted.transform(test))
+    model = fitted(_fresh(reducer, seed), train)
+    return as_activity(model.transform(train)), as_activity(model.transform(test))
 
 
 def _predict(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from sklearn.base import clone
 
 from neurodyn.core.errors import NeurodynError, check_count, collected_warnings
 from neurodyn.core.features import observed_values
@@ -16,6 +17,7 @@ from neurodyn.decoding.decode import _predict, _prepared
 from neurodyn.decoding.folds import Folds, Split, make_folds
 from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.decoding.scores import accuracy_interval, balanced_accuracies
+from neurodyn.decoding.templates import TemplateClassifier
 
 _INNER_FOLDS = 5
 _OPTIMISTIC = "Optimistic: the trials that it scores also made a choice by accuracy."
@@ -97,7 +99,7 @@ def reduced_folds(
 ) -> Iterator[tuple[xr.DataArray, xr.DataArray]]:
     """Both sides of each fold, scaled and reduced by fits to its training side."""
     observed_values(activity, holes=reducer is not None)
-    unlabelled = activity.reset_coords(drop=True).astype(float)
+    unlabelled = activity.reset_coords(drop=True).astype(float, order="C")
     for train, test in track(splits, "Decoding"):
         yield _prepared(unlabelled[train], unlabelled[test], scale, reducer, seed)
 
@@ -135,12 +137,28 @@ def held_out(
             train, test = splits[fold]
             codes, parts = design.codes[train], design.inner_splits(train) if inner else []
             for row, classifier in enumerate(classifiers):
-                predicted[row, test] = predicted_codes(classifier, known, codes, new, design)
-                guesses = np.empty_like(codes)
-                for fitted, scored in parts:
-                    guesses[scored] = predicted_codes(
-                        classifier, known[fitted], codes[fitted], known[scored], design
-                    )
+                predicted[row, test], guesses = _both_levels(
+                    classifier, known, codes, new, parts, design
+                )
                 if inner:
                     inner_accuracy[row, fold] = balanced_accuracies(codes, guesses)
     return HeldOut(predicted, inner_accuracy, notes)
+
+
+def _both_levels(
+    classifier: Any,
+    known: xr.DataArray,
+    codes: np.ndarray,
+    new: xr.DataArray,
+    inner_splits: list[Split],
+    design: Design,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The classes of ``new``, and those of ``known`` as its own inner folds predict them."""
+    # Only this very class: a subclass may predict in a way that the shortcut doesn't know.
+    if type(classifier) is TemplateClassifier:
+        model = clone(classifier).fit(known, codes)
+        return model.predict(new), model._cross_predict(known, codes, inner_splits)
+    guesses = np.full(len(codes), -1)
+    for train, test in inner_splits:
+        guesses[test] = predicted_codes(classifier, known[train], codes[train], known[test], design)
+    return predicted_codes(classifier, known, codes, new, design), guesses

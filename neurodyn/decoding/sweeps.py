@@ -12,6 +12,7 @@ from neurodyn.core.features import observed_values, per_model
 from neurodyn.core.history import with_step
 from neurodyn.core.parallel import spread
 from neurodyn.core.timing import Window, check_window, floor_steps, sampling_rate, window_slice
+from neurodyn.decoding.folds import Split
 from neurodyn.decoding.leaks import leak_warnings
 from neurodyn.decoding.nested import Design
 from neurodyn.decoding.scores import balanced_accuracies
@@ -83,7 +84,8 @@ def sweep_decoding(
         early = leak_warnings(activity.isel(time=slice(max(soonest, 1) + 1)), design.folds.of_trial)
         notes += early
     banded = by_band(activity)
-    work = partial(_sweep_band, design, regions, inside, balance)
+    inner_splits = [design.inner_splits(train) for train, _ in design.folds.splits]
+    work = partial(_sweep_band, design, inner_splits, regions, inside, balance)
     found = spread(work, list(np.moveaxis(banded.values, 2, 0)), "Sweeping bands")
     predicted, inner = (np.concatenate(part) for part in zip(*found, strict=True))
 
@@ -139,26 +141,28 @@ def _growing_windows(activity: xr.DataArray, step: float) -> list[Window]:
 
 
 def _sweep_band(
-    design: Design, regions: list[np.ndarray], inside: np.ndarray, balance: bool, values: np.ndarray
+    design: Design,
+    inner_splits: list[list[Split]],
+    regions: list[np.ndarray],
+    inside: np.ndarray,
+    balance: bool,
+    values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Codes ``(window, trial)``, and accuracies ``(window, fold)`` within the training trials."""
     # Relative to a value of each channel's own, so that a constant one is exactly 0.
     values = np.subtract(values, values[:1, :, :1], dtype=float)
-    parts = [values[:, rows] for rows in regions]
+    parts = [values.take(rows, axis=1) for rows in regions]
     moments = [(part.mean(axis=2), part @ part.swapaxes(1, 2) / len(inside)) for part in parts]
     predicted = np.full((inside.shape[1], len(values)), -1)
     inner = np.empty((inside.shape[1], len(design.folds.splits)))
+    scores = np.empty((len(values), len(parts), len(inside)))
     for fold, (train, test) in enumerate(design.folds.splits):
-        weights = [_first_component(means[train], squares[train]) for means, squares in moments]
-        scores = np.stack([own @ part for own, part in zip(weights, parts, strict=True)], axis=1)
-        known, codes = scores[train], design.codes[train]
-        predicted[:, test] = _nearest_mean(known, codes, scores[test], inside, balance)
-        guesses = np.empty((inside.shape[1], len(train)), int)
-        for fitted, scored in design.inner_splits(train):
-            guesses[:, scored] = _nearest_mean(
-                known[fitted], codes[fitted], known[scored], inside, balance
-            )
-        inner[:, fold] = balanced_accuracies(codes, guesses)
+        for region, (part, (means, squares)) in enumerate(zip(parts, moments, strict=True)):
+            np.matmul(_first_component(means[train], squares[train]), part, out=scores[:, region])
+        splits = [(train, test), *((train[a], train[b]) for a, b in inner_splits[fold])]
+        guesses = _nearest_means(scores, design.codes, splits, inside, balance)
+        predicted[:, test] = guesses[:, test]
+        inner[:, fold] = balanced_accuracies(design.codes[train], guesses[:, train])
     return predicted, inner
 
 
@@ -171,15 +175,29 @@ def _first_component(means: np.ndarray, squares: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(covariance * np.outer(gain, gain))[1][:, -1] * gain
 
 
-def _nearest_mean(
-    known: np.ndarray, codes: np.ndarray, new: np.ndarray, inside: np.ndarray, balance: bool
+def _nearest_means(
+    scores: np.ndarray, codes: np.ndarray, splits: list[Split], inside: np.ndarray, balance: bool
 ) -> np.ndarray:
-    """The rule of `TemplateClassifier` in all windows at once, since its cost adds over time."""
-    costs = []
-    for code in range(codes.max() + 1):
-        own = known[codes == code]
-        cost = ((new - own.mean(axis=0)) ** 2).sum(axis=1)
-        if balance:
-            cost -= (own if len(own) > 1 else known).var(axis=0, ddof=1).sum(axis=0) / len(own)
-        costs.append(cost @ inside)
-    return np.argmin(costs, axis=0).T
+    """Codes ``(window, trial)`` for each split's test trials, by the rule of `TemplateClassifier`.
+
+    Its cost adds over time, so one pass serves all windows.
+    """
+    members = np.zeros((len(splits), codes.max() + 1, len(codes)))
+    for own, (train, _) in zip(members, splits, strict=True):
+        own[codes[train], train] = 1
+    counts = members.sum(axis=2, keepdims=True)
+    means = np.tensordot(members / counts, scores, 1)
+    # A trial's own square is the same for every class, and is left out.
+    offsets = np.einsum("scrt,scrt->sct", means, means)
+    if balance:
+        squares = members @ np.einsum("nrt,nrt->nt", scores, scores)
+        variances = (squares - counts * offsets) / np.maximum(counts - 1, 1)
+        # A class of one trial has no spread of its own, so it takes that of all trials.
+        for split, code in np.argwhere(counts[..., 0] == 1):
+            variances[split, code] = scores[splits[split][0]].var(axis=0, ddof=1).sum(axis=0)
+        offsets -= variances / counts
+    guesses = np.full((inside.shape[1], len(codes)), -1)
+    for mean, offset, (_, test) in zip(means, offsets, splits, strict=True):
+        costs = offset - 2 * np.einsum("nrt,crt->nct", scores[test], mean)
+        guesses[:, test] = (costs @ inside).argmin(axis=1).T
+    return guesses

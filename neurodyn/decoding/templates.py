@@ -1,5 +1,6 @@
 """The nearest-template classifier."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from neurodyn.core.errors import NeurodynError, check_option
 from neurodyn.decoding.classifier import Classifier, Series
 from neurodyn.decoding.dtw import warp_radius
 from neurodyn.decoding.dtw_kernel import warping_costs
+from neurodyn.decoding.folds import Split
 
 _BATCH_VALUES = 2**21
 _BARYCENTER_ITERATIONS = 10
@@ -99,6 +101,18 @@ class TemplateClassifier(Classifier):
             costs = self._class_costs(new, templates, len(batch) * n_classes)
             predicted.append(costs.reshape(len(costs), -1, n_classes).argmin(axis=2).T)
         return np.concatenate(predicted)
+
+    def _cross_predict(
+        self, trials: xr.DataArray, codes: np.ndarray, splits: Sequence[Split]
+    ) -> np.ndarray:
+        """Each trial's code by a fit to its split's training side, with the checks made once."""
+        series, n_classes = self._series(trials), int(codes.max()) + 1
+        predicted = np.full(len(codes), -1)
+        for train, test in splits:
+            known, new = (Series(*(part[rows] for part in series)) for rows in (train, test))
+            templates = self._build(known, codes[None, train], n_classes)
+            predicted[test] = self._class_costs(new, templates, n_classes).argmin(axis=1)
+        return predicted
 
     def _build(self, train: Series, codes: np.ndarray, n_classes: int) -> _Templates:
         members = codes[:, None, :] == np.arange(n_classes)[:, None]

@@ -7,8 +7,8 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
 
 import neurodyn as nd
-from neurodyn.decoding.best_decoder import choose_decoder
-from neurodyn.decoding.best_latents import discriminating_latents
+from neurodyn.decoding.nested import Design, held_out
+from neurodyn.decoding.shared_fits import shared_fits
 
 REGIONS = ["OFC", "OFC", "OFC", "ACC", "ACC", "insula", "insula", "amygdala"]
 CIRCUITS = {"frontal": ["OFC", "ACC", "LPFC"], "limbic": ["insula", "amygdala"], "motor": ["M1"]}
@@ -121,7 +121,7 @@ def test_the_best_decoder_is_found_and_scored_as_decode_scores_it():
         "plain": (None, nd.TemplateClassifier()),
         "also blind": (shared, LogisticRegression(C=1e-11)),
     }
-    result = choose_decoder(activity, "choice", candidates)
+    result = nd.choose_decoder(activity, "choice", candidates)
     expected = nd.decode(activity, "choice")
     assert result["accuracy"].values.tolist() == [0.5, expected["accuracy"], 0.5]
     assert (result["chosen"] == "plain").all()
@@ -133,7 +133,7 @@ def test_the_latent_that_carries_the_signal_ranks_first(rng):
     values = rng.normal(size=(60, 4, 10)) * np.array([8, 4, 1, 0.5])[:, None]
     values[:30, 2] += 2
     activity = nd.from_array(values, sfreq=10, choice=np.arange(60) // 30)
-    result = discriminating_latents(activity, "choice", reducer=nd.PCA(4), n_best=1, scale=False)
+    result = nd.discriminating_latents(activity, "choice", reducer=nd.PCA(4), n_best=1, scale=False)
     assert result["latent"][result["selected"]].values.tolist() == ["PC3"]
     assert result["separation"][0] == pytest.approx(0.5, abs=0.06)
     assert result["nested_accuracy"] > 0.95 > result["accuracy"]
@@ -151,8 +151,8 @@ CHOICES = {
         nested_best_region="nested_accuracy",
         optimistic_best_region="optimistic_accuracy",
     ),
-    "decoder": lambda own, **options: choose_decoder(own, "choice", decoders(4), **options),
-    "latents": lambda own, **options: discriminating_latents(
+    "decoder": lambda own, **options: nd.choose_decoder(own, "choice", decoders(4), **options),
+    "latents": lambda own, **options: nd.discriminating_latents(
         own, "choice", reducer=None, **options
     ),
 }
@@ -195,9 +195,46 @@ def test_an_ensemble_gives_a_result_per_model():
         (lambda own: nd.sweep_decoding(own.where(own.time < -0.1), "choice"), "end before"),
         (lambda own: nd.sweep_decoding(own, own.trial < 2, cv="loo"), "two training trials"),
         (lambda own: nd.decode_regions(own, "choice", subcircuits=["OFC"]), "name: regions"),
-        (lambda own: choose_decoder(own, "choice", {"LDA": nd.LDA()}), "reducer, classifier"),
+        (lambda own: nd.choose_decoder(own, "choice", {"LDA": nd.LDA()}), "reducer, classifier"),
     ],
 )
 def test_bad_input_is_explained(call, message):
     with pytest.raises(nd.NeurodynError, match=message):
         call(power(0, n_trials=30))
+
+
+def test_shared_fits_serve_the_same_training_trials_only(monkeypatch):
+    activity, owner, calls = power(5, 0.5, n_trials=30), nd.LDA(), []
+    fit = nd.LDS.fit
+    monkeypatch.setattr(nd.LDS, "fit", lambda self, train: calls.append(1) or fit(self, train))
+
+    def decoded(own, n_latents=2):
+        return nd.decode(own, "choice", reducer=nd.LDS(n_latents, n_iter=2), cv=3)
+
+    alone = decoded(activity)
+    with shared_fits(owner):
+        decoded(activity)
+        assert decoded(activity).identical(alone)
+        assert len(calls) == 6
+        # A changed trial is in the training side of two folds.
+        decoded(activity.where(activity["trial"] > 0, activity + 1))
+        assert len(calls) == 8
+        decoded(activity, n_latents=3)
+        assert len(calls) == 11
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "dtw"])
+def test_inner_accuracy_is_that_of_decoding_the_training_trials(metric):
+    class Plain(nd.TemplateClassifier):
+        """A subclass takes no shortcut."""
+
+    activity = power(6, 0.4, n_trials=36)
+    design = Design.of(activity, "choice", 2, None, 0)
+    both = [nd.TemplateClassifier(metric), Plain(metric)]
+    found = held_out(activity, design, None, both, scale=False, inner=True)
+    expected = [
+        nd.decode(activity[train], "choice", classifier=both[0], scale=False)["accuracy"].item()
+        for train, _ in design.folds.splits
+    ]
+    np.testing.assert_allclose(found.inner_accuracy, [expected, expected])
+    np.testing.assert_array_equal(*found.predicted)

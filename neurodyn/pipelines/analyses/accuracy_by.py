@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from neurodyn.decoding.by_variable import accuracy_by
+from neurodyn.decoding.shared_fits import shared_fits
 from neurodyn.pipelines.analyses.base import Outcome, Results
 from neurodyn.pipelines.analyses.decoder_base import OneDecoder
 from neurodyn.pipelines.analyses.group_base import each, stacked, subject_table
@@ -37,7 +38,8 @@ class AccuracyBy(OneDecoder):
     def run(self, subject: Subject, seed: int) -> Outcome:
         activity = self.trials(subject)
         settings = self.model_dump(include={"by", "bins", "catch", "controls"})
-        result = accuracy_by(activity, self.label, **settings, **self.arguments(activity, seed))
+        with shared_fits(subject):
+            result = accuracy_by(activity, self.label, **settings, **self.arguments(activity, seed))
         scores = [self.score(result, "accuracy", self.method, activity)]
         if count := result["is_catch"].sum().item():
             method = f"{self.method}, catch trials"

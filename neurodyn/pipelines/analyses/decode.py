@@ -12,6 +12,7 @@ from neurodyn.core.statistics import standardised
 from neurodyn.decoding.best_decoder import choose_decoder
 from neurodyn.decoding.decode import decode_with_each
 from neurodyn.decoding.labels import trial_values
+from neurodyn.decoding.shared_fits import shared_fits
 from neurodyn.pipelines.analyses.base import Outcome, Results
 from neurodyn.pipelines.analyses.decoder_base import DecoderAnalysis, Model
 from neurodyn.pipelines.analyses.group_base import each, stacked, subject_table
@@ -45,7 +46,10 @@ class Decode(DecoderAnalysis):
         return self
 
     def run(self, subject: Subject, seed: int) -> Outcome:
-        activity = self.trials(subject)
+        with shared_fits(subject):
+            return self._decoded(self.trials(subject), seed)
+
+    def _decoded(self, activity: xr.DataArray, seed: int) -> Outcome:
         families: dict[str, list[Model]] = {}
         for model in dict.fromkeys(self.models):
             families.setdefault(model.rpartition("+")[0], []).append(model)
