@@ -42,8 +42,17 @@ def whole_lanes(count: int) -> int:
 
 def zeros(*shape: int) -> np.ndarray:
     """An array whose last axis is widened to whole lanes, none of which straddles a cache line."""
+    return _aligned(np.zeros, shape)
+
+
+def empty(*shape: int) -> np.ndarray:
+    """Likewise, but not cleared."""
+    return _aligned(np.empty, shape)
+
+
+def _aligned(allocate: Any, shape: tuple[int, ...]) -> np.ndarray:
     shape = (*shape[:-1], whole_lanes(shape[-1]))
-    memory = np.zeros(math.prod(shape) + WIDTH)
+    memory = allocate(math.prod(shape) + WIDTH)
     start = -memory.ctypes.data % _ALIGNMENT // memory.itemsize
     return memory[start : start - WIDTH].reshape(shape)
 

@@ -77,10 +77,14 @@ def lazy_signal(
 
 
 def block_reader(signal: xr.DataArray) -> BlockReader:
-    """Read parts of a signal, lazy or not, whose first axis is ``channel`` and last is ``time``."""
+    """Read parts of a signal, lazy or not, whose first axis is ``channel`` and last is ``time``.
+
+    A part may be a view of the signal, and must not be written to.
+    """
     variable = signal.variable
 
     def read(channels: np.ndarray, start: int, stop: int) -> np.ndarray:
-        return variable[..., start:stop][channels].values
+        span = variable[..., start:stop]
+        return (span if np.array_equal(channels, range(len(span))) else span[channels]).values
 
     return read

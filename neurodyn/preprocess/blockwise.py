@@ -27,6 +27,8 @@ Span = tuple[int, int]
 IN_MEMORY_VALUES = 2**26
 _LONGEST_BLOCK = 2**17
 _CACHE_VALUES = 2**18
+# The FFT and the power kernel fill their vector lanes with several rows.
+_ROWS_TOGETHER = 4
 
 
 class Operation(Protocol):
@@ -184,7 +186,8 @@ def _compute_stretch(
         spoilt = np.logical_or.reduceat(own, edges[:-1], axis=1)
         into[some] = np.where(spoilt[:, None] if operation.bands else spoilt, np.nan, result)
 
-    bounds = [*range(0, len(rows), max(_CACHE_VALUES // (stop - start), 1)), len(rows)]
+    at_once = max(_CACHE_VALUES // (stop - start) // _ROWS_TOGETHER, 1) * _ROWS_TOGETHER
+    bounds = [*range(0, len(rows), at_once), len(rows)]
     run_threaded(work, [slice(*pair) for pair in pairwise(bounds)])
 
 

@@ -11,6 +11,7 @@ from neurodyn.core.history import Data, recorded, with_note
 from neurodyn.core.timing import ceil_steps, first_step, floor_steps, sampling_rate
 from neurodyn.core.validation import field_signal
 from neurodyn.preprocess.blockwise import Span, apply_blockwise, with_signal
+from neurodyn.preprocess.power_kernel import power_by_recursion
 from neurodyn.preprocess.responses import ZeroPhase, butterworth, check_band, samples_for_fft
 
 Bands = Mapping[str, Sequence[float]] | Sequence[str]
@@ -50,11 +51,18 @@ class PowerInSteps:
         return samples_for_fft(start, stop, self.margin, stretch)
 
     def apply(self, values: np.ndarray, offset: int, first: int, last: int) -> np.ndarray:
-        n_rows, n_samples = values.shape
         edges = self.edges(first, last) - offset
+        values = values - values[:, edges[:1]]
+        # A short stretch comes as one period of its mirror images, which only the FFT can filter.
+        if self.margin <= min(edges[0], values.shape[1] - edges[-1]):
+            return power_by_recursion(values, self.responses, edges)
+        return self._by_fft(values, edges)
+
+    def _by_fft(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        n_rows, n_samples = values.shape
         starts, counts = edges[:-1] - edges[0], np.diff(edges)
-        spectrum = fft.rfft(values - values[:, edges[:1]])
-        power = np.empty((n_rows, *self.bands, last - first), values.dtype)
+        spectrum = fft.rfft(values)
+        power = np.empty((n_rows, *self.bands, len(counts)), values.dtype)
         for band, response in enumerate(self.responses):
             # Doubling the positive frequencies and leaving out the rest is the Hilbert transform.
             gain = (2 * response.gain(n_samples)).astype(values.dtype)

@@ -5,7 +5,8 @@ from scipy import fft, signal
 
 import neurodyn as nd
 from neurodyn.core import lazy
-from neurodyn.preprocess import responses
+from neurodyn.preprocess.power import band_filters, power_in_steps
+from neurodyn.preprocess.power_kernel import power_by_recursion
 
 
 def scipy_power(values, band, sfreq, order=4):
@@ -43,8 +44,8 @@ def test_steps_that_are_no_whole_number_of_samples_average_their_own_samples(rng
 
 
 def test_a_sine_of_awkward_length_has_power_four_and_only_fast_transforms(monkeypatch):
-    lengths, gain = set(), responses._gain
-    monkeypatch.setattr(responses, "_gain", lambda sos, n: lengths.add(n) or gain(sos, n))
+    lengths, transform = set(), fft.rfft
+    monkeypatch.setattr(fft, "rfft", lambda rows: lengths.add(rows.shape[-1]) or transform(rows))
     sine = 2 * np.sin(2 * np.pi * 100 * np.arange(1_000_003) / 1000)
     power = nd.band_power(nd.from_array([sine], sfreq=1000), {"gamma": (70, 200)})
     assert power.sizes["time"] == 100_000
@@ -139,3 +140,25 @@ def test_cutting_coarse_power_warns_that_trials_shift(rng):
     recording = nd.from_array(rng.standard_normal((1, 4000)), sfreq=1000, onset=[2.051])
     with pytest.warns(nd.NeurodynWarning, match="49 ms.*epoch_power"):
         nd.epoch(nd.band_power(recording, ["beta"], step=0.1), None, (-1, 1))
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "order", "n_rows"), [(1000, None, 5), (512, 1, 1), (512, 7, 4), (5000, 2, 2)]
+)
+def test_the_recursive_filters_equal_their_gains_on_the_spectrum(sfreq, order, n_rows, rng):
+    n_samples = 60 * sfreq
+    values = coloured_noise(rng, n_rows, n_samples) + 50 * np.sin(np.arange(n_samples) / 3)
+    values[:, 29 * sfreq] += 1e4
+    signal = nd.from_array(values, sfreq=sfreq)["signal"].assign_attrs(sfreq=sfreq)
+    operation = power_in_steps(band_filters(signal, nd.BANDS, 0.01, order), signal, 0.01)
+    edges = operation.edges(2800, 3200)
+    fast = power_by_recursion(values, operation.responses, edges)
+    plain = operation._by_fft(values, edges)
+    np.testing.assert_allclose(np.sqrt(fast), np.sqrt(plain), rtol=1e-5)
+
+
+def test_a_long_flat_channel_has_exactly_no_power(rng):
+    values = np.stack([rng.standard_normal(60_000), np.full(60_000, 0.3)])
+    power = nd.band_power(nd.from_array(values, sfreq=1000), nd.BANDS)["signal"].values
+    assert (power[0] > 0).all()
+    assert not power[1].any()
