@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from neurodyn.core.errors import check_count
+from neurodyn.core.progress import track
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -105,6 +106,17 @@ def one_blas_thread() -> Iterator[None]:
             limit = _blas_limits.pop()
             if not _blas_limits:
                 limit.restore_original_limits()
+
+
+def repeated(work: Callable[[int], Result], count: int, description: str) -> list[Result]:
+    """``work(0)``, ``work(1)`` and so on, on all cores."""
+    found: list[Result] = []
+    size = 4 * thread_count()
+    with one_blas_thread():
+        for index in track(range(count), description):
+            if index == len(found):
+                found += run_threaded(work, range(index, min(index + size, count)))
+    return found
 
 
 def compiled(function: Kernel, **options: Any) -> Kernel:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
-from neurodyn.core.compute import thread_count
+from neurodyn.core.compute import repeated, thread_count
 from neurodyn.core.errors import NeurodynError, check_count, collected_warnings
 from neurodyn.core.estimator import Estimator
 from neurodyn.core.features import observed_values, per_model
@@ -23,7 +23,6 @@ from neurodyn.decoding.lda import LDA
 from neurodyn.decoding.leaks import leak_warnings, null_warnings
 from neurodyn.decoding.scores import summarise
 from neurodyn.decoding.shared_fits import fitted
-from neurodyn.decoding.stepwise import repeated
 from neurodyn.decoding.templates import TemplateClassifier
 from neurodyn.latent.lds import LDS
 from neurodyn.latent.pca import PCA

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.compute import repeated
 from neurodyn.core.errors import NeurodynError, check_alpha, check_count, counted
 from neurodyn.core.features import feature_names, per_model
 from neurodyn.core.history import logs_of, with_dropped, with_note, with_step
@@ -21,7 +22,6 @@ from neurodyn.decoding.stepwise import (
     Tally,
     constant_features,
     constant_note,
-    repeated,
     step_values,
 )
 from neurodyn.decoding.time_course import time_course

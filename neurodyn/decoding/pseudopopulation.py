@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from neurodyn.core.compute import random_stream
+from neurodyn.core.compute import random_stream, repeated
 from neurodyn.core.errors import NeurodynError, check_alpha, check_count, check_option, counted
 from neurodyn.core.features import per_model
 from neurodyn.core.history import joint_logs, with_dropped, with_note, with_step
@@ -18,7 +18,7 @@ from neurodyn.decoding.lda import Shrinkage
 from neurodyn.decoding.leaks import leak_warnings
 from neurodyn.decoding.pools import Population, gather
 from neurodyn.decoding.pseudo_trials import Sampler
-from neurodyn.decoding.stepwise import StepDecoder, Tally, constant_note, repeated
+from neurodyn.decoding.stepwise import StepDecoder, Tally, constant_note
 from neurodyn.decoding.time_course import time_course
 
 _USUAL_ALPHA = {"cluster": 0.05, "ranksum": 0.001}

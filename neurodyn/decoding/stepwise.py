@@ -1,21 +1,17 @@
 """Cross-validating one discriminant per time step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from neurodyn.core.compute import one_blas_thread, run_threaded, thread_count
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names, feature_values
-from neurodyn.core.progress import track
 from neurodyn.decoding.folds import Split
 from neurodyn.decoding.lda import check_shrinkage
 from neurodyn.decoding.lda_kernel import discriminants
-
-Found = TypeVar("Found")
 
 _SCORES_AT_ONCE = 2**22
 
@@ -103,14 +99,3 @@ def constant_note(names: Sequence[str]) -> list[str]:
     """What to say of constant features, if there are any."""
     note = f"No weight goes to {counted(len(names), 'feature')} with the same value in every trial"
     return [f"{note}: {listing(names, 6)}."] if len(names) else []
-
-
-def repeated(work: Callable[[int], Found], count: int, description: str) -> list[Found]:
-    """``work(0)``, ``work(1)`` and so on, on all cores."""
-    found: list[Found] = []
-    size = 4 * thread_count()
-    with one_blas_thread():
-        for index in track(range(count), description):
-            if index == len(found):
-                found += run_threaded(work, range(index, min(index + size, count)))
-    return found

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.compute import repeated
 from neurodyn.core.conditions import (
     Conditions,
     condition_means,
@@ -19,14 +20,14 @@ from neurodyn.core.errors import NeurodynError, check_option, counted, listing
 from neurodyn.core.features import feature_names
 from neurodyn.core.history import joint_logs, with_dropped, with_note, with_step
 from neurodyn.core.populations import as_sessions
-from neurodyn.core.progress import track
 from neurodyn.core.timing import Window, window_slice
 from neurodyn.geometry import rdm_distances
 from neurodyn.geometry.crossnobis import checked_noise, crossnobis_sums, trial_folds
 from neurodyn.geometry.rdm_input import PAIR, label_coordinate
+from neurodyn.geometry.rdm_kernels import fill_means
 
 METRICS = ("correlation", "euclidean", "squared_euclidean", "crossnobis")
-_VALUES_PER_BLOCK = 2**21
+_VALUES_PER_BLOCK = 2**20
 _UNEVEN = (
     "Some features were not observed in every condition. "
     "Each pair of conditions was compared on the features that both have."
@@ -96,34 +97,41 @@ def rdm(
         settings |= {"cv": cv, "noise": noise}
         noise = checked_noise(noise, len(features), len(sessions))
         folds = [trial_folds(s, own, cv) for s, own in zip(sessions, conditions.codes, strict=True)]
-    blocks = []
-    for models in track(_model_blocks(sessions, len(conditions)), "RDMs"):
-        samples = [_samples(session, models, over_time, notes) for session in sessions]
+    blocks = _model_blocks(sessions, len(conditions))
+    shape = sessions[0].sizes.get("model", 1), sessions[0].sizes["time"] if over_time else 1
+    distances = np.empty((*shape, len(conditions), len(conditions)))
+    constant, unused = np.empty((2, *shape, len(features)), bool)
+    remarks: list[str] = []
+
+    def fill(block: int) -> None:
+        models = blocks[block]
+        samples = [_samples(session, models, over_time, remarks) for session in sessions]
         codes = [_of_models(own, models) for own in conditions.codes]
-        means = [
-            condition_means(values, own[:, None], len(conditions))
-            for values, own in zip(samples, codes, strict=True)
-        ]
-        patterns = np.concatenate(means, axis=-1)
+        means = [_means(*own, len(conditions)) for own in zip(samples, codes, strict=True)]
+        patterns = np.concatenate(means, axis=-1) if len(means) > 1 else means[0]
         known = ~np.isnan(patterns)
-        if (known != (known.any(-1, keepdims=True) & known.any(-2, keepdims=True))).any():
-            notes.append(_UNEVEN)
-        constant, unused = rdm_distances.constant_features(patterns), ~known.any(axis=-2)
+        constant[models], unused[models] = rdm_distances.constant_features(patterns), False
+        if not known.all():
+            unused[models] = ~known.any(axis=-2)
+            if (known != (known.any(-1, keepdims=True) & known.any(-2, keepdims=True))).any():
+                remarks.append(_UNEVEN)
         if metric == "crossnobis":
             parts = [
                 crossnobis_sums(values, own, _of_models(fold, models), len(conditions), noise)
                 for values, own, fold in zip(samples, codes, folds, strict=True)
             ]
             totals, terms, noiseless = zip(*parts, strict=True)
-            distances, unused = ratio(sum(totals), sum(terms)), np.concatenate(noiseless, axis=-1)
+            distances[models] = ratio(sum(totals), sum(terms))
+            unused[models] = np.concatenate(noiseless, axis=-1)
         else:
             if standardize:
-                patterns, unused = rdm_distances.standardized(patterns, constant), constant
-            distances = getattr(rdm_distances, metric)(patterns)
-        blocks.append((distances, constant, unused))
-    distances, constant, unused = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    distances[..., np.eye(len(conditions), dtype=bool)] = 0
-    notes += _undefined_pairs(distances, conditions, metric)
+                patterns = rdm_distances.standardized(patterns, constant[models])
+                unused[models] = constant[models]
+            distances[models] = getattr(rdm_distances, metric)(patterns)
+        np.einsum("...ii->...i", distances[models])[...] = 0
+
+    repeated(fill, len(blocks), "RDMs")
+    notes += sorted(remarks) + _undefined_pairs(distances, conditions, metric)
     result = _labelled(distances, sessions, conditions, over_time).assign_attrs(metric=metric)
     for note in dict.fromkeys(notes):
         result = with_note(result, note)
@@ -160,13 +168,22 @@ def _of_models(codes: np.ndarray, models: slice) -> np.ndarray:
 def _samples(session: xr.DataArray, models: slice, over_time: bool, notes: list[str]) -> np.ndarray:
     """Values as ``(model, time, trial, feature)``, with one time for the mean over the window."""
     values = session.variable[models].values if "model" in session.dims else session.values[None]
-    values = finite_or_nan(values).reshape(*values.shape[:2], -1, values.shape[-1])
+    values = values.astype(float, copy=False).reshape(*values.shape[:2], -1, values.shape[-1])
     if not over_time and values.shape[-1] > 1:
-        missing = np.isnan(values)
+        missing = np.isnan(finite_or_nan(values))
         if missing.any() and (missing.any(axis=-1) != missing.all(axis=-1)).any():
             notes.append(_PARTIAL)
         values = observed_mean(values, -1)
-    return np.ascontiguousarray(np.moveaxis(values, -1, 1))
+    return np.require(np.moveaxis(values, -1, 1), requirements="CW")
+
+
+def _means(samples: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
+    """As `condition_means`, and quicker where nothing is missing."""
+    means = np.zeros((*samples.shape[:2], count, samples.shape[3]))
+    counts = (codes[:, None] == np.arange(count)[:, None]).sum(axis=-1)
+    if fill_means(samples, np.require(codes, int, "CW"), counts, means):
+        return means
+    return condition_means(finite_or_nan(samples), codes[:, None], count)
 
 
 def _undefined_pairs(distances: np.ndarray, conditions: Conditions, metric: str) -> list[str]:

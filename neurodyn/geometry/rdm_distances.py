@@ -3,6 +3,7 @@
 import numpy as np
 
 from neurodyn.core.conditions import observed_mean, ratio
+from neurodyn.geometry.rdm_kernels import fill_unit_rows
 
 # Differences below this share of the values are rounding error.
 ROUNDING = 1e-12
@@ -46,9 +47,26 @@ def euclidean(patterns: np.ndarray) -> np.ndarray:
     return np.sqrt(squared_euclidean(patterns) * n_features)
 
 
+def unit_rows(values: np.ndarray) -> np.ndarray:
+    """Rows without gaps, centred and of unit length; NaN for a constant one."""
+    rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+    result = np.empty(values.shape)
+    fill_unit_rows(rows, ROUNDING, result.reshape(rows.shape))
+    return result
+
+
 def correlation(patterns: np.ndarray) -> np.ndarray:
     """One minus Pearson's r; NaN for a pattern that is the same in all features."""
     known = ~np.isnan(patterns)
+    if known.all():
+        rows = unit_rows(patterns)
+        distances = _outer(rows, rows)
+    else:
+        distances = _pairwise_correlations(patterns, known)
+    return np.subtract(1, distances, out=distances).clip(0, 2, out=distances)
+
+
+def _pairwise_correlations(patterns: np.ndarray, known: np.ndarray) -> np.ndarray:
     level = observed_mean(patterns, -1)
     centred = _filled(patterns - level, known)
     count = np.maximum(_shared_sums(known, known), 1)
@@ -59,7 +77,7 @@ def correlation(patterns: np.ndarray) -> np.ndarray:
     distances = _outer(centred, centred)
     distances -= sums / count * sums.swapaxes(-1, -2)
     distances /= norm * norm.swapaxes(-1, -2)
-    return np.clip(1 - distances, 0, 2)
+    return distances
 
 
 def constant_features(patterns: np.ndarray) -> np.ndarray:

@@ -105,6 +105,8 @@ def _checked(matrices: xr.DataArray, axes: Sequence[Any], by: Sequence[Any]) -> 
             )
         values = values if names == columns else values[..., pd.Index(columns).get_indexer(names)]
     mirrored = values.swapaxes(-1, -2)
+    if not values.diagonal(0, -1, -2).any() and np.array_equal(values, mirrored):
+        return Rdms(matrices.copy(deep=False, data=values), names, list(by))
     tolerance = 1e-5 * np.fmax.reduce(np.abs(values), axis=None)
     if (np.abs(values - mirrored) > tolerance).any():
         raise NeurodynError(

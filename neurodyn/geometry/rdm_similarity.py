@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from neurodyn.core.compute import even_slices, run_threaded
 from neurodyn.core.conditions import observed_mean, ratio
-from neurodyn.geometry.rdm_distances import ROUNDING
+from neurodyn.geometry.rdm_distances import ROUNDING, unit_rows
+from neurodyn.geometry.rdm_kernels import fill_ranks
 
 METHODS = ("spearman", "pearson", "kendall", "kendall_a", "cosine")
 LEAST_PAIRS = 3
+_VALUES_AT_ONCE = 2**16
 
 
 def upper_triangle(matrices: np.ndarray) -> np.ndarray:
@@ -22,22 +25,13 @@ def ranks(values: np.ndarray) -> np.ndarray:
     Values that differ by rounding alone share their mean rank. A network that treats two
     conditions alike has many such ties, and rounding should not decide its score.
     """
-    order = np.argsort(values, axis=-1)
-    places: np.ndarray = np.arange(1.0, values.shape[-1] + 1)
-    ordered = np.take_along_axis(values, order, axis=-1)
-    scale = np.fmax.reduce(np.abs(ordered), axis=-1, keepdims=True)
-    tied = np.diff(ordered, axis=-1) <= ROUNDING * scale
-    if tied.any():
-        opens = np.ones(values.shape, bool)
-        opens[..., 1:] = ~tied
-        starts = np.flatnonzero(opens)
-        lengths = np.diff(starts, append=values.size)
-        middles = starts % values.shape[-1] + (lengths + 1) / 2
-        places = np.repeat(middles, lengths).reshape(values.shape)
-    ranked = np.empty(values.shape)
-    np.put_along_axis(ranked, order, places, axis=-1)
-    ranked[np.isnan(values)] = np.nan
-    return ranked
+    rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+    ranked = np.empty(rows.shape)
+    run_threaded(
+        lambda some: fill_ranks(rows[some], rows[some].argsort(), ROUNDING, ranked[some]),
+        even_slices(len(rows), rows.size // _VALUES_AT_ONCE),
+    )
+    return ranked.reshape(values.shape)
 
 
 def unit_vectors(values: np.ndarray, method: str) -> np.ndarray:
@@ -45,6 +39,8 @@ def unit_vectors(values: np.ndarray, method: str) -> np.ndarray:
     missing = np.isnan(values)
     if method not in ("pearson", "cosine"):
         values = ranks(values)
+    if method != "cosine" and not missing.any():
+        return unit_rows(values)
     level = observed_mean(values, -1) if method != "cosine" else np.zeros(1)
     centred = values - level
     centred[missing] = 0
@@ -55,6 +51,9 @@ def unit_vectors(values: np.ndarray, method: str) -> np.ndarray:
 def similarity(a: np.ndarray, b: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
     """The similarity of vectors that broadcast against each other, and their shared pairs."""
     gaps = [np.isnan(side).reshape(-1, side.shape[-1]) for side in (a, b)]
+    if not any(gap.any() for gap in gaps) and a.shape[-1] >= LEAST_PAIRS:
+        found = _similarity(a, b, method)
+        return found, np.full(found.shape, a.shape[-1])
     # An RDM that is NaN throughout comes out as NaN by itself, and masks nothing in the others.
     gaps = [gap[~gap.all(axis=1)] for gap in gaps]
     everywhere = gaps[0].all(axis=0) | gaps[1].all(axis=0)
@@ -64,11 +63,15 @@ def similarity(a: np.ndarray, b: np.ndarray, method: str) -> tuple[np.ndarray, n
         missing = np.isnan(a) | np.isnan(b)
         a, b = np.where(missing, np.nan, a), np.where(missing, np.nan, b)
     n_pairs = np.minimum((~np.isnan(a)).sum(axis=-1), (~np.isnan(b)).sum(axis=-1))
+    return np.where(n_pairs >= LEAST_PAIRS, _similarity(a, b, method), np.nan), n_pairs
+
+
+def _similarity(a: np.ndarray, b: np.ndarray, method: str) -> np.ndarray:
     if method.startswith("kendall"):
         found = np.vectorize(_kendall, signature="(n),(n),()->()")(ranks(a), ranks(b), method)
     else:
         found = np.vecdot(unit_vectors(a, method), unit_vectors(b, method))
-    return np.where(n_pairs >= LEAST_PAIRS, np.clip(found, -1, 1), np.nan), n_pairs
+    return np.asarray(np.clip(found, -1, 1))
 
 
 def _kendall(a: np.ndarray, b: np.ndarray, method: str) -> float:
