@@ -3,11 +3,13 @@
 import argparse
 import os
 import sys
+from pathlib import Path
 
-from benchmarks.speed import tables
+from benchmarks.speed import growth, machine, tables
 from benchmarks.speed.harness import CPU_TIME, in_own_process, run_benchmark
 
-BENCHMARKS = ("em", "dtw", "power", "lda", "rdms", "value_networks", "offer_networks", "patient")
+KERNELS = ("em", "dtw", "power", "lda", "rdms", "value_networks", "offer_networks")
+BENCHMARKS = (*KERNELS, "patient", "startup", "growth")
 _CORES = 2
 
 
@@ -24,17 +26,27 @@ def main() -> int:
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
     parser.add_argument("--cpu-time", action="store_true", help="on one core, for a busy machine")
     parser.add_argument("--no-peers", action="store_true", help="time neurodyn alone")
+    parser.add_argument("--figure", type=Path, help="a file for the curves of growth")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
     confine(1 if options.cpu_time else _CORES)
     if options.cpu_time:
         os.environ[CPU_TIME] = "1"
-    results = []
+    results, curves = [], ""
     for name in options.names or BENCHMARKS:
         print(f"Timing {name}", file=sys.stderr, flush=True)
-        results += in_own_process(run_benchmark, name, not options.no_peers)
-    print(tables.against_peers(results))
+        if name == "growth":
+            curves = in_own_process(growth.report, options.figure)
+        else:
+            own = in_own_process(run_benchmark, name, not options.no_peers)
+            print(tables.against_peers(own), file=sys.stderr)
+            results += own
+    print(machine.description(), end="\n\n")
+    if results:
+        print(tables.against_peers(results))
+        print(tables.against_machine(results, in_own_process(machine.rates)))
+    print(curves)
     return int(not all(peer["agrees"] for result in results for peer in result["peers"]))
 
 

@@ -11,11 +11,12 @@ from benchmarks.speed.harness import Case, Peer, Run, cores, relative_difference
 N_TRIALS, N_TEMPLATES, N_STEPS, N_LATENTS = 256, 32, 100, 7
 
 
-def with_dtaidistance(series: np.ndarray, parallel: bool, pruning: bool) -> np.ndarray:
+def with_dtaidistance(series: np.ndarray, parallel: bool) -> np.ndarray:
     from dtaidistance import dtw_ndim
 
     block = ((0, N_TRIALS), (N_TRIALS, len(series)))
-    options = {"use_c": True, "compact": True, "parallel": parallel, "use_pruning": pruning}
+    # Its pruning is slower on these series, and gives some of them an infinite distance.
+    options = {"use_c": True, "compact": True, "parallel": parallel, "use_pruning": False}
     return np.reshape(dtw_ndim.distance_matrix(series, block=block, **options), (N_TRIALS, -1))
 
 
@@ -31,10 +32,7 @@ def cases() -> Iterator[Case]:
     activity = nd.from_array(series.swapaxes(1, 2).copy(), sfreq=100)
     trials, templates = activity[:N_TRIALS], activity[N_TRIALS:]
     agreement = (relative_difference, 1e-12, "of the largest distance")
-    parallel_c = [
-        Run(partial(with_dtaidistance, series, cores() > 1, pruning), setting=f"{pruning=}")
-        for pruning in (False, True)
-    ]
+    parallel_c = [Run(partial(with_dtaidistance, series, cores() > 1))]
     tslearn = [Run(partial(with_tslearn, series, n), setting=f"n_jobs={n}") for n in {1, cores()}]
     yield Case(
         "DTW: 256 × 32 pairs, 100 steps, 7 dimensions",

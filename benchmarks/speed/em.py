@@ -112,4 +112,4 @@ def cases() -> Iterator[Case]:
     flops = 4 * values.size * N_LATENTS
     work = "EM iteration: 200 trials × 100 steps × 128 features, 7 latents, full noise"
     yield Case(work, fit("full"), peers, flops=flops)
-    yield Case("EM iteration: the same with diagonal noise", fit("diagonal"), flops=flops)
+    yield Case("EM iteration with diagonal noise", fit("diagonal"), flops=flops)

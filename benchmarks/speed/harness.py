@@ -44,9 +44,9 @@ class Peer:
     name: str
     runs: Sequence[Run]
     # Given our answer and the peer's: how far apart they are. Beyond ``tolerance`` the run fails.
-    difference: Callable[[Any, Any], float]
-    tolerance: float
-    compared: str  # what ``difference`` measures, in a few words
+    difference: Callable[[Any, Any], float] = lambda ours, theirs: 0.0
+    tolerance: float = 0.0
+    compared: str = ""  # what ``difference`` measures, in a few words
     must: float | None = None
     goal: float | None = None
     repeats: int = 3
@@ -59,7 +59,7 @@ class Case:
     peers: Sequence[Peer] = ()
     repeats: int = 5
     # The floating-point operations in one unit of our work, and which of the machine's rates they
-    # are held against: "matmul64", "matmul32", "fft64" or "fft32".
+    # are held against: "matmul64", "matmul32" or "fft64".
     flops: float | None = None
     rate: str = "matmul64"
 

@@ -20,7 +20,15 @@ def duration(seconds: float) -> str:
 
 
 def against_peers(results: Sequence[dict[str, Any]]) -> str:
-    header = ("Work", "neurodyn", "Peer", "Its time", "Ratio (range)", "Must / goal", "Difference")
+    header = (
+        "Work",
+        "neurodyn",
+        "Peer",
+        "Its time",
+        "Ratio (range)",
+        "Floor, goal",
+        "Difference",
+    )
     return table(header, (row for result in results for row in _rows(result)))
 
 
@@ -38,16 +46,31 @@ def _peer_cells(ours: list[float], peer: dict[str, Any]) -> list[str]:
         min(theirs) / max(ours),
         max(theirs) / min(ours),
     )
-    targets = ""
-    if peer["must"]:
-        verdict = (
-            "goal met" if ratio >= peer["goal"] else "met" if ratio >= peer["must"] else "SHORT"
-        )
-        targets = f"{peer['must']:,g}× / {peer['goal']:,g}×: {verdict}"
+    targets = ", ".join(
+        f"{peer[name]:,g}× {'met' if ratio >= peer[name] else 'missed'}"
+        for name in ("must", "goal")
+        if peer[name]
+    )
+    difference = f"{peer['difference']:.1g} {peer['compared']}" if peer["compared"] else ""
     return [
         peer["name"] + (f" ({peer['setting']})" if peer["setting"] else ""),
         duration(median(theirs)),
         f"**{number(ratio)}×** ({number(low)}–{number(high)})",
         targets,
-        f"{peer['difference']:.1g} {peer['compared']}" + ("" if peer["agrees"] else ": DISAGREES"),
+        difference + ("" if peer["agrees"] else ": DISAGREES"),
     ]
+
+
+def against_machine(results: Sequence[dict[str, Any]], rates: dict[str, float]) -> str:
+    names = {"matmul64": "matrix product", "matmul32": "single-precision product", "fft64": "FFT"}
+    rows = [
+        [
+            result["work"].partition(":")[0],
+            number(flops / 1e9),
+            f"{names[result['rate']]}, {number(rates[result['rate']] / 1e9)}",
+            f"{flops / rates[result['rate']]:.0%}",
+        ]
+        for result in results
+        if (flops := result["flops_per_second"])
+    ]
+    return table(("Work", "GFLOP/s", "The machine's rate", "Share"), rows)

@@ -4,7 +4,6 @@ import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ def _with_adam(rate: float, model: int) -> float:
             rates.append(torch.sigmoid(drive + rates[-1] @ recurrent.T))
         return ((torch.stack(rates[1:]) @ readout.T - targets) ** 2).mean() / targets.var()
 
-    for attempt in count():
+    for attempt in range(3):
         member = Member(0, model, attempt)
         train, validation, test = (
             [
@@ -64,7 +63,7 @@ def _with_adam(rate: float, model: int) -> float:
                 return 1 - unexplained(weights, *test).item()
             loss.backward()
             optimiser.step()
-    raise AssertionError
+    raise RuntimeError(f"Adam did not converge at a rate of {rate}.")
 
 
 def cases() -> Iterator[Case]:
@@ -76,9 +75,9 @@ def cases() -> Iterator[Case]:
                 units=N_PEER_MODELS / N_MODELS,
                 setting=f"lr={rate}",
                 threads=1,
-                warm_up=partial(peer, 0.1, cores(), mapper),
+                warm_up=partial(peer, 0.035, cores(), mapper),
             )
-            for rate in (0.03, 0.1, 0.2)
+            for rate in (0.02, 0.035, 0.05)  # at 0.1 it takes twice the steps, and at 0.2 it stalls
         ]
 
         def shortfall(our_scores: np.ndarray, scores: np.ndarray) -> float:
