@@ -59,12 +59,12 @@ def accuracy_by(
     Returns
     -------
     ``accuracy`` and ``catch_accuracy``, balanced, with their intervals. On ``(kind, level)``, where
-    a kind is "regular" or "catch": ``level_trials``; ``share_correct``; ``expected_share``, which
-    the regular trials' recalls would give for that level's mix of classes; and ``level_accuracy``,
-    which is balanced, and NaN where a class is absent. Each trial's ``actual``, ``predicted`` and
-    ``is_catch``. For the controls: ``control_by_level``, ``control_by_kind``, Welch's
-    ``control_p_value`` for catch against regular trials after Holm's correction, and their
-    ``control_correlation`` with being right.
+    a kind is "regular" or "catch": ``level_trials``; ``share_correct``, with its interval;
+    ``expected_share``, which the regular trials' recalls would give for that level's mix of
+    classes; and ``level_accuracy``, which is balanced, and NaN where a class is absent. Each
+    trial's ``actual``, ``predicted`` and ``is_catch``. For the controls: ``control_by_level``,
+    ``control_by_kind``, Welch's ``control_p_value`` for catch against regular trials after Holm's
+    correction, and their ``control_correlation`` with being right.
 
     Examples
     --------
@@ -101,9 +101,13 @@ def accuracy_by(
     if is_catch.any() and np.isnan(recall[1]).any():
         absent = listing(design.classes[np.isnan(recall[1])])
         notes.append(f"No catch trial is of: {absent}. So they have no balanced accuracy.")
+    cells = zip(hits.sum(axis=2).reshape(-1, 1), sizes.reshape(-1, 1), strict=True)
+    bounds = np.transpose([accuracy_interval(*cell) for cell in cells]).reshape(2, *sizes.shape)
     by_level = {
         "level_trials": sizes.astype(int),
         "share_correct": ratio(hits.sum(axis=2), sizes),
+        "share_correct_low": bounds[0],
+        "share_correct_high": bounds[1],
         "expected_share": ratio(counts @ recall[0], sizes),
         "level_accuracy": ratio(hits, counts).mean(axis=2),
     }

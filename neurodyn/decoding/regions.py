@@ -52,11 +52,12 @@ def decode_regions(
 
     Returns
     -------
-    ``accuracy`` from all channels. Along ``region``: ``region_accuracy`` and ``region_channels``.
-    Along ``n_regions``: ``nested_added_regions`` and ``optimistic_added_regions``, the latter in
-    ``optimistic_region_order``. For the best alone: ``nested_best_region``, with its interval,
-    ``chosen_region(fold)`` and ``optimistic_best_region``. The same for subcircuits, and
-    ``accuracy_without(subcircuit)``, which is NaN if one holds every channel.
+    ``accuracy`` from all channels. Along ``region``: ``region_accuracy``, with its interval,
+    and ``region_channels``. Along ``n_regions``: ``nested_added_regions`` and
+    ``optimistic_added_regions``, the latter in ``optimistic_region_order``. For the best alone:
+    ``nested_best_region``, with its interval, ``chosen_region(fold)`` and
+    ``optimistic_best_region``. The same for subcircuits, and ``accuracy_without(subcircuit)``,
+    which is NaN if one holds every channel.
 
     Examples
     --------
@@ -164,8 +165,9 @@ def _from_the_worst_up(noun: str, parts: dict[str, Channels], fits: _Fits) -> di
     for (_, test), own in zip(design.folds.splits, orders, strict=True):
         nested[:, test] = [fits.predicted[channels][test] for channels in growing(own)]
     plain = np.array([fits.predicted[channels] for channels in growing(order)])
+    scored = [design.scored(f"{noun}_accuracy", own) for own in alone]
     return {
-        f"{noun}_accuracy": (noun, accuracy),
+        **{name: (noun, [own[name] for own in scored]) for name in scored[0]},
         f"{noun}_channels": (noun, [len(own) for own in sets]),
         f"nested_added_{noun}s": (f"n_{noun}s", design.accuracy(nested)),
         f"optimistic_added_{noun}s": (f"n_{noun}s", design.accuracy(plain)),

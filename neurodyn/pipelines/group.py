@@ -85,7 +85,8 @@ class Group:
         with collected_warnings() as warned:
             for name, analysis in self.study.analyses():
                 with attempt(errors, f"The overview of {name}"):
-                    self.overview += titled(self._overview(name, analysis), name, self.study)
+                    shown = self.report.checks if analysis.checks_quality else self.overview
+                    shown += titled(self._overview(name, analysis), name, self.study)
             for section in self.study.networks:
                 with attempt(errors, section.name):
                     self._train(section)

@@ -1,5 +1,6 @@
 """What a report is made of."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -64,6 +65,8 @@ class Table:
 
 
 Exhibit = Panel | Table
+# The topic of a sentence that holds only where there is a group.
+GROUP_TESTS = "group tests"
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,8 @@ class Method:
 
     text: str
     references: tuple[str, ...] = ()
+    # Sentences of the text, by topic, that a later paragraph repeats only if they have changed.
+    standing: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass

@@ -1,12 +1,12 @@
 """A paper's methods, written from what ran."""
 
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from neurodyn.core.errors import counted
 from neurodyn.core.version import __version__
-from neurodyn.report.content import Report, SubjectReport
+from neurodyn.report.content import GROUP_TESTS, Method, Report, SubjectReport
 from neurodyn.report.preparation import described
 from neurodyn.report.prose import series
 
@@ -16,15 +16,31 @@ def methods_of(report: Report) -> tuple[list[str], list[str]]:
     everyone = [*report.subjects, report.joint]
     analysed = [subject for subject in report.subjects if subject.methods]
     prepared = [subject for subject in report.subjects if subject.steps]
+    is_group = sum(not subject.excluded for subject in analysed) > 1
     paragraphs = [
         _subjects(report.subjects),
         " ".join(_said_of(prepared, lambda s: [described(step) for step in s.steps])),
-        *_said_of(analysed, lambda s: [method.text for method in s.methods.values()]),
+        *_said_of(analysed, lambda s: _without_repeats(s.methods.values(), is_group)),
         *dict.fromkeys(method.text for method in report.joint.methods.values()),
         _software(tomllib.loads(report.study)),
     ]
     cited = {own for s in everyone for method in s.methods.values() for own in method.references}
     return [text for text in paragraphs if text], sorted(cited)
+
+
+def _without_repeats(methods: Iterable[Method], is_group: bool) -> list[str]:
+    """Each one's text, less what still stands from an earlier one."""
+    said: dict[str, str] = {}
+    texts = []
+    for method in methods:
+        text = method.text
+        for topic, sentence in method.standing.items():
+            if f" {sentence}" in text:
+                if said.get(topic) == sentence or (topic == GROUP_TESTS and not is_group):
+                    text = text.replace(f" {sentence}", "")
+                said[topic] = sentence
+        texts.append(text)
+    return texts
 
 
 def _said_of(

@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +18,11 @@ from neurodyn.report.content import Exhibit, Report, SubjectReport, Table
 from neurodyn.report.exhibits import write_exhibits
 from neurodyn.report.methods import methods_of
 from neurodyn.report.preparation import as_call
+from neurodyn.report.prose import series
 from neurodyn.report.scores import cell, readable_rows, score_table
 from neurodyn.report.spreadsheets import FORMAT_VERSION
+
+_ONE_ANALYSIS = re.compile(r"(.*) \(in (.+) only\)$")
 
 
 def write_subject(report: SubjectReport, title: str, out: Path) -> SubjectReport:
@@ -84,6 +88,7 @@ def _environment() -> jinja2.Environment:
     environment.tests["table"] = lambda exhibit: isinstance(exhibit, Table)
     environment.filters |= {
         "base64": lambda png: base64.b64encode(png).decode(),
+        "anchor": lambda files: f"figure-{Path(files['CSV']).stem}",
         "by_reason": _by_reason,
         "by_kind": _by_kind,
         "as_call": as_call,
@@ -95,18 +100,26 @@ def _environment() -> jinja2.Environment:
 
 
 def _by_kind(dropped: list[dict[str, Any]]) -> str:
-    """For example "2 channels, 5 trials"."""
+    """For example "2 channels, 5 trials", without what single analyses chose to leave out."""
     names: dict[str, set[str]] = {}
     for entry in dropped:
-        names.setdefault(entry["kind"], set()).add(str(entry["name"]))
+        reason = entry["reason"]
+        if not (reason.startswith("not selected") and _ONE_ANALYSIS.match(reason)):
+            names.setdefault(entry["kind"], set()).add(str(entry["name"]))
     return listing(counted(len(which), kind) for kind, which in sorted(names.items()))
 
 
 def _by_reason(dropped: list[dict[str, Any]]) -> list[tuple[str, str, str]]:
-    """Rows of how many, why and which."""
-    names: dict[tuple[str, str], list[Any]] = {}
+    """Rows of how many, why and which. Analyses that left out the same share a row."""
+    analyses: dict[tuple[str, str, str], list[str]] = {}
     for entry in dropped:
-        names.setdefault((entry["kind"], entry["reason"]), []).append(entry["name"])
+        own = _ONE_ANALYSIS.match(entry["reason"])
+        key = entry["kind"], own[1] if own else entry["reason"], str(entry["name"])
+        analyses.setdefault(key, []).extend([own[2]] if own else [])
+    names: dict[tuple[str, str], list[str]] = {}
+    for (kind, reason, name), which in analyses.items():
+        where = f" (in {series(which)} only)" if which else ""
+        names.setdefault((kind, reason + where), []).append(name)
     return [
         (counted(len(which), kind), reason, listing(which, 40))
         for (kind, reason), which in sorted(names.items(), key=lambda item: item[0][0])

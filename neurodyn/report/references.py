@@ -3,7 +3,7 @@
 PETERS = (
     "Peters LM, Roadarmel A, Overton JA, Stickle MP, Kong Z, Saez I, Moxon KA (2025). Neural "
     "dynamics encoding risky choices during deliberation reveal separate choice subspaces. "
-    "Progress in Neurobiology."
+    "Progress in Neurobiology. doi:10.1016/j.pneurobio.2025.102776."
 )
 GU = (
     "Gu J, Ni K, Cai X, Lim S (2025). Output-contingent working memory and decision-making in "

@@ -16,11 +16,13 @@ def score_table(subjects: Sequence[SubjectReport]) -> pd.DataFrame:
     """One row per subject, analysis, method and measure."""
     rows = [
         {"subject": subject.name, "analysis": analysis, **asdict(score)}
+        | {"excluded": bool(subject.excluded)}
         for subject in subjects
         for analysis, scores in subject.scores.items()
         for score in scores
     ]
-    table = pd.DataFrame(rows, columns=["subject", "analysis", *(f.name for f in fields(Score))])
+    columns = ["subject", "analysis", *(own.name for own in fields(Score)), "excluded"]
+    table = pd.DataFrame(rows, columns=columns)
     return table.astype({"n_trials": "Int64", "n_channels": "Int64"})
 
 
@@ -49,11 +51,11 @@ def readable_rows(table: pd.DataFrame) -> list[dict[str, str]]:
     """The table as short text, without the columns that are empty throughout."""
     rows = [
         {
-            "Subject": row.subject,
+            "Subject": row.subject + " (excluded)" * bool(row.excluded),
             "Label": row.label,
             "Method": row.method,
             "Measure": row.measure.replace("_", " "),
-            "Value": number(row.value),
+            "Value": cell(row.value),
             "95% interval": "" if pd.isna(row.low) else f"{number(row.low)} to {number(row.high)}",
             "Chance": number(row.chance),
             "p": "< 1e-300" if row.p_value < 1e-300 else number(row.p_value),

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.proportion import proportion_confint
 
 import neurodyn as nd
 
@@ -48,6 +49,10 @@ def test_levels_and_controls_equal_those_from_the_predictions(activity):
     table["right"] = (result["predicted"] == result["actual"]).values
     shares = result["share_correct"].max("kind")
     np.testing.assert_allclose(shares, table.groupby("p")["right"].mean())
+    # Wilson's interval for half the level's 40 trials.
+    level = result.sel(kind="regular", level=0.75)
+    bounds = proportion_confint(20 * level["share_correct"].item(), 20, method="wilson")
+    np.testing.assert_allclose([level["share_correct_low"], level["share_correct_high"]], bounds)
     assert shares[1:3].min() > 0.95
     assert shares[3] < 0.75
     recalls = table.groupby(["p", "choice"])["right"].mean().unstack()

@@ -23,6 +23,10 @@ recording = "one.nc"
 bad_channels = ["<script>"]
 
 [[subjects]]
+name = "=twin"
+recording = "one.nc"
+
+[[subjects]]
 name = "broken"
 recording = "broken.edf"
 
@@ -40,8 +44,10 @@ methods = ["PCA+ED"]
 n_latents = 2
 n_permutations = 9
 
-[[rdm]]
-by = "=choice"
+[[decode_regions]]
+label = "=choice"
+method = "ED"
+cv = 2
 """
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -56,7 +62,9 @@ def out(tmp_path_factory):
         "=choice": ["=1+1", HOSTILE, "@c"] * 12,
     }
     channels = ["<script>", "=1+1", HOSTILE, "b", "c"]
-    nd.save(nd.from_array(voltage, sfreq=200, channels=channels, **events), folder / "one.nc")
+    recording = nd.from_array(voltage, sfreq=200, channels=channels, **events)
+    regions = ("channel", [HOSTILE, "=2+2", HOSTILE, "=2+2", "$\\frac$"])
+    nd.save(recording.assign_coords(region=regions), folder / "one.nc")
     (folder / "broken.edf").write_bytes(b"0       not an EDF")
     (folder / "study.toml").write_text(STUDY, encoding="utf-8")
     with pytest.raises(nd.NeurodynError, match="broken"):
@@ -89,7 +97,7 @@ def broken_images(page):
 
 def test_every_page_and_figure_opens_offline(browser, out):
     pages, figures = sorted(out.glob("**/report.html")), set()
-    assert len(pages) == 3
+    assert len(pages) == 4
     n_images = 0
     for path in pages:
         page, errors, requests = opened(browser, path)
@@ -116,6 +124,7 @@ def test_failures_come_first_and_names_stay_text(browser, out):
     failure = page.locator(".error").first
     assert "broken failed" in failure.inner_text()
     assert failure.bounding_box()["y"] < page.viewport_size["height"] / 2
+    assert {HOSTILE, "=2+2"} <= set(page.locator("th").all_inner_texts())
     page.get_by_role("link", name="sub #1 100%").click()
     assert page.locator("h2").first.inner_text() == "Quality checks"
     assert page.locator(".dropped td").last.inner_text() == "<script>"
@@ -137,7 +146,7 @@ def test_no_cell_of_any_csv_file_is_a_formula(out):
         for row in csv.reader(path.read_text("utf-8").splitlines(keepends=True))
         for cell in row
     }
-    assert {"'=1+1", "'=choice", "'@c"} <= cells
+    assert {"'=1+1", "'=choice", "'@c", "'=2+2", "'=twin"} <= cells
     for cell in cells:
         if cell.lstrip().startswith(("=", "+", "-", "@")):
             float(cell)

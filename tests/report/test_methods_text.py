@@ -4,6 +4,7 @@ import numpy as np
 
 import neurodyn as nd
 from neurodyn.pipelines.analyses.base import Analysis, known_analyses
+from neurodyn.pipelines.analyses.decode import Decode
 from neurodyn.pipelines.study import read_study
 from neurodyn.report.content import Method, Report, Score, SubjectReport
 from neurodyn.report.methods import methods_of
@@ -58,3 +59,14 @@ def test_every_section_can_describe_itself(project):
             text = analysis.methods().text
             assert text.endswith("."), f"{path.name}: {name}"
             assert not re.search(r"None|[{}]|\['|  ", text), text
+
+
+def test_a_definition_is_repeated_only_if_it_changed_and_tests_need_a_group():
+    sections = [Decode(label="c", methods="PCA+ED", n_latents=n) for n in (3, 3, 4, 3)]
+    methods = {str(n): own.methods() for n, own in enumerate(sections)}
+    for names, n_tests in (("a", 0), ("ab", 1)):
+        subjects = [SubjectReport(name, methods=methods) for name in names]
+        text = " ".join(methods_of(Report("", "", subjects, [], ""))[0])
+        assert re.findall(r"(\d) principal components", text) == ["3", "4", "3"]
+        assert text.count("Euclidean distance") == 1
+        assert text.count("Holm") == n_tests

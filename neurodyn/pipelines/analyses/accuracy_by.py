@@ -44,7 +44,9 @@ class AccuracyBy(OneDecoder):
         if count := result["is_catch"].sum().item():
             method = f"{self.method}, catch trials"
             scores.append(self.score(result, "catch_accuracy", method, activity, n_trials=count))
-        panels: list[Exhibit] = [self._panel(result, "n counts trials.")]
+        panels: list[Exhibit] = [
+            self._panel(result, "n counts trials, and lines are 95% intervals.")
+        ]
         if self.controls:
             panels.append(self._controls(result))
         return Outcome({"accuracy": result}, scores, panels)
@@ -90,7 +92,8 @@ class AccuracyBy(OneDecoder):
             f"Predictions were scored at each {'bin' if self.bins else 'level'} of {self.by}.",
             f"Catch trials ({series(rules, 'or')}) were predicted and scored apart, and no model "
             "was fitted to them." * bool(self.catch),
-            f"As controls, {series(self.controls)} were compared between these trials and "
+            f"Each control ({series(self.controls)}) was "
+            f"{'compared between catch and regular trials, and ' * bool(self.catch)}"
             "correlated, within classes, with correct decoding." * bool(self.controls),
             cite=(PETERS,),
         )
@@ -108,13 +111,13 @@ class AccuracyBy(OneDecoder):
         columns = {
             "Control": result["control"],
             "Regular trials": result["control_by_kind"].sel(kind="regular"),
-            "Correlation with being right": result["control_correlation"],
         }
         caption = "Means, and the correlation within classes on regular trials."
         if self.catch:
             columns["Catch trials"] = result["control_by_kind"].sel(kind="catch")
             columns["Corrected p"] = result["control_p_value"]
             caption += " Welch's test of catch against regular trials, with Holm's correction."
+        columns["Correlation with being right"] = result["control_correlation"]
         frame = pd.DataFrame({name: own.values for name, own in columns.items()})
         return Table.of(frame, "Controls", caption)
 

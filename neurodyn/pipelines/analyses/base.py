@@ -35,6 +35,7 @@ class Analysis(Section):
 
     section: ClassVar[str]  # its name in a study file
     rank: ClassVar[int]  # analyses run, and are reported, from the lowest rank up
+    checks_quality: ClassVar = False  # whether its overview goes before all results
 
     name: Name | None = None
     window: Range | None = None

@@ -39,7 +39,8 @@ class DecodeRegions(OneDecoder):
             self.score(result, f"{kind}_best_region", f"Best region ({kind})", activity)
             for kind in _KINDS
         ]
-        return Outcome({"regions": result}, scores, [self._panel(result, "n counts channels.")])
+        panel = self._panel(result, "n counts channels, and lines through dots are 95% intervals.")
+        return Outcome({"regions": result}, scores, [panel])
 
     def overview(self, results: Mapping[str, Results]) -> list[Exhibit]:
         if len(results) < 2:

@@ -54,7 +54,7 @@ def hulls_overview(
     fit, fits = log_fit(found["overlap"].mean("subject")), log_fit(found["overlap"])
     surplus = early_and_late(found["overlap"] - found["null_mean"], split)
     caption += (
-        f" The mean is fitted as {fit['intercept'].item():.2f} {fit['slope'].item():+.3f} × "
+        f" The mean is fitted as {fit['intercept'].item():.2f} + ({fit['slope'].item():.3f}) × "
         f"ln(time left), with r² = {fit['r2'].item():.2f}; a straight line has "
         f"{fit['linear_r2'].item():.2f}."
     )

@@ -98,29 +98,33 @@ class DecoderAnalysis(LabelAnalysis):
 
     def decoding(self, models: list[Model]) -> str:
         """Sentences on these models and their cross-validation."""
-        parts = {part for model in models for part in model.split("+")}
+        parts = {part for model in models for part in model.split("+")} | {"fits", "classes"}
+        opening = (
+            f'The label "{self.label}" was decoded from single trials with {series(models)}, after '
+            f"Peters et al. (2025), and balanced accuracy was cross-validated {self.validation()}."
+        )
+        return " ".join([opening, *(own for part, own in self.standing().items() if part in parts)])
+
+    def standing(self) -> dict[str, str]:
         auto = self.n_latents == "auto"
         size = self.n_latents if isinstance(self.n_latents, int) else f"up to {_PAPERS_LATENTS}"
-        meanings = {
-            "PCA": f"{size} principal components",
-            "LDS": f"{'the' if auto else size} smoothed latents of a linear dynamical system with "
-            f"{self.noise} noise, fitted by expectation-maximisation"
-            + ", whose dimension was chosen by held-out prediction"
-            * auto,
-            "ED": "the class whose mean trajectory is nearest in Euclidean distance",
-            "DTW": f"the class whose {self.average} trajectory is nearest under dynamic time "
-            f"warping of {'squared' if self.squared else 'unsquared'} distances",
-            "LDA": "linear discriminant analysis with Ledoit-Wolf shrinkage",
+        band = "" if self.max_warp is None else f", by {self.max_warp:g} s at most"
+        return super().standing() | {
+            "PCA": f"PCA reduced the features to {size} principal components.",
+            "LDS": f"LDS reduced the features to {'the' if auto else size} smoothed latents of a "
+            f"linear dynamical system with {self.noise} noise, fitted by up to {self.n_iter} "
+            f"iterations of expectation-maximisation and given in the {self.basis} basis"
+            + "; its dimension was chosen by held-out prediction" * auto
+            + ".",
+            "ED": "ED chose the class whose mean trajectory was nearest in Euclidean distance.",
+            "DTW": f"DTW chose the class whose {self.average} trajectory was nearest under dynamic "
+            f"time warping of {'squared' if self.squared else 'unsquared'} distances{band}.",
+            "LDA": "LDA was linear discriminant analysis with Ledoit-Wolf shrinkage.",
+            "fits": f"Every model{', and the z-scoring of features,' * self.scale} was fitted to "
+            "each fold's training trials alone.",
+            "classes": f"Classifiers were {'' if self.balance else 'not '}corrected for unequal "
+            "numbers of trials per class.",
         }
-        legend = "; ".join(f"{part}, {text}" for part, text in meanings.items() if part in parts)
-        return (
-            f'The label "{self.label}" was decoded from single trials with {series(models)} '
-            f"({legend}), after Peters et al. (2025). Balanced accuracy was cross-validated "
-            f"{self.validation()}, with {'the z-scoring of features and ' * self.scale}every "
-            "model fitted to the training trials alone."
-            + " Classifiers were corrected for unequal numbers of trials per class."
-            * self.balance
-        )
 
 
 class OneDecoder(DecoderAnalysis):

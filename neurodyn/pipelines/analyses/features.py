@@ -128,6 +128,7 @@ class SweepDecoding(LabelAnalysis):
             f"{self.validation()}, with z-scores and components fitted to the training trials. The "
             "best band and window were chosen in each fold by cross-validation within its training "
             "trials (nested); the plain maximum is given too, as optimistic.",
+            "Distances were corrected for unequal numbers of trials per class." * self.balance,
             cite=(PETERS,),
         )
 
@@ -162,6 +163,8 @@ class ChooseNLatents(FeatureAnalysis):
             "How well an LDS predicts held-out trials one step ahead, ± standard error over folds. "
             f"{self._rule()} (dotted) is chosen. No label is used."
         )
+        if result["best"] == max(candidates) < n_features:
+            caption += " It is the largest candidate, so prediction had not yet levelled off."
         return Outcome(
             {"dimension": result},
             [Score("", "LDS", "n_latents", result["best"].item(), **sizes)],

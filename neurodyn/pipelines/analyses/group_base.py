@@ -15,7 +15,7 @@ from neurodyn.pipelines.analyses.base import Analysis, Results
 from neurodyn.pipelines.sections import OneOrMore
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.regions import channels_by
-from neurodyn.report.content import Exhibit, Method, Table
+from neurodyn.report.content import GROUP_TESTS, Exhibit, Method, Table
 from neurodyn.report.prose import series
 
 _COLUMNS = {
@@ -47,7 +47,8 @@ class FeatureAnalysis(Analysis):
         return [self._of_regions(self._of_bands(own)) for own in super().activities(subject)]
 
     def write_up(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
-        bands = f"The bands used were {series(self.bands)}." * bool(self.bands)
+        names = series(name.replace("_", " ") for name in self.bands)
+        bands = f"Power was that of {names}." * bool(self.bands)
         regions = f"Only channels in {series(self.regions, 'or')} were used." * bool(self.regions)
         return super().write_up(*sentences, bands, regions, cite=cite)
 
@@ -84,8 +85,15 @@ class GroupAnalysis(FeatureAnalysis):
     correction: Literal["holm", "fdr", "none"] = "holm"
 
     def write_up(self, *sentences: str, cite: tuple[str, ...] = ()) -> Method:
-        own = super().write_up(*sentences, cite=cite)
-        return Method(f"{own.text} Any tests across subjects were {self._tests()}.", own.references)
+        own, standing = super().write_up(*sentences, cite=cite), self.standing()
+        return Method(f"{own.text} {standing[GROUP_TESTS]}", own.references, standing)
+
+    def standing(self) -> dict[str, str]:
+        """Sentences of the methods, by topic, that need saying only once in a report."""
+        return {
+            GROUP_TESTS: f"Tests across subjects, here and below, were {self._tests()}. "
+            "Differences were paired by subject, and effect sizes are Cohen's d."
+        }
 
     def tests(self, title: str, caption: str, values: Mapping[str, xr.DataArray]) -> list[Exhibit]:
         """Test each named value of the subjects against 0, as one family, if two have any."""

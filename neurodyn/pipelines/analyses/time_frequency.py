@@ -19,6 +19,7 @@ from neurodyn.report.figures.time_frequency import change_in_decibels, plot_time
 class TimeFrequency(Analysis):
     section: ClassVar = "time_frequency"
     rank: ClassVar = 5
+    checks_quality: ClassVar = True
 
     by: str | Literal[False] = "region"
     width: Positive = 0.5
@@ -49,7 +50,7 @@ class TimeFrequency(Analysis):
             change = change_in_decibels(power)
             peak = change[np.unravel_index(abs(change).fillna(0).values.argmax(), change.shape)]
             rows.append([name, peak.item(), *(peak[dim].item() for dim in change.dims)])
-        columns = ["Subject", "Change (dB)", "Region", "Frequency (Hz)", "Time (s)"]
+        columns = ["Subject", "Change (dB)", "Where", "Frequency (Hz)", "Time (s)"]
         caption = (
             "Where each subject's power departs most from its median over time. Look at the maps "
             "of those that stand out."

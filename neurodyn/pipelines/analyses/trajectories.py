@@ -21,7 +21,7 @@ from neurodyn.pipelines.analyses.group_base import GroupAnalysis
 from neurodyn.pipelines.sections import Count, CountOrZero, Number, OneOrMore, Positive
 from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.epochs import crop
-from neurodyn.report.content import Exhibit, Method, Panel, Score
+from neurodyn.report.content import GROUP_TESTS, Exhibit, Method, Panel, Score
 from neurodyn.report.figures.trajectories import plot_hull_overlap, plot_lyapunov, plot_rotation
 from neurodyn.report.references import GU, PETERS
 
@@ -104,16 +104,32 @@ class Trajectories(GroupAnalysis):
             + ", after z-scoring each feature" * self.scale
             + ", fitted to all trials without their labels" * bool(self.reducer)
             + ".",
+            "The LDS was fitted to and smoothed over whole trials, so its latents in the window "
+            "also reflect activity outside it." * self._cuts_latents(),
             *(sentence for measure, sentence in sentences.items() if measure in self.measures),
             f"Each null distribution had {self.n_permutations} draws.",
         ]
         cited = (GU if measure == "rotation" else PETERS for measure in self.measures)
         return self.write_up(*text, cite=tuple(dict.fromkeys(cited)))
 
+    def standing(self) -> dict[str, str]:
+        split = "the middle" if self.split is None else f"{self.split:g} s"
+        own = {
+            "lyapunov": f"Each subject's mean exponent before {split} was compared with that "
+            "after, both as it was and less its surrogates.",
+            "hulls": "The overlap was fitted by least squares to the logarithm of the time left.",
+        }
+        tests = [text for measure, text in own.items() if measure in self.measures]
+        return {GROUP_TESTS: " ".join([*tests, super().standing()[GROUP_TESTS]])}
+
+    def _cuts_latents(self) -> bool:
+        single = {"lyapunov", "hulls"} & set(self.measures)
+        return self.reducer == "LDS" and self.window is not None and bool(single)
+
     def _single_trials(self, subject: Subject, seed: int) -> xr.DataArray:
         # A smoother is least sure at a trial's ends, which reads as divergence and convergence.
         # So the LDS gets the study's whole trials, and the window is cut from its latents.
-        cut_later = self.reducer == "LDS" and self.window is not None
+        cut_later = self._cuts_latents()
         source = self.model_copy(update={"window": None}) if cut_later else self
         trials = trials_by_condition(source.activities(subject), self.by or None, seed)
         latents = self._reduced(trials, self.reducer)
@@ -176,6 +192,8 @@ class Trajectories(GroupAnalysis):
             "The share of trials inside every condition's convex hull, in the latents that tell "
             "the conditions apart best. Each shuffle of the labels chooses its own latents."
         )
+        if self._cuts_latents():
+            caption += " The LDS smooths whole trials, so later activity can part the last hulls."
         panel = Panel.of(plot_hull_overlap(result), "Overlap of hulls", caption + remark)
         return Outcome({"hulls": result}, [self._score(result, "overlap", "hull_overlap")], [panel])
 

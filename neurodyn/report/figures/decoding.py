@@ -66,17 +66,20 @@ def plot_subjects(results: Mapping[str, Mapping[str, xr.Dataset]]) -> Figure:
     """Every subject's accuracy with every decoder, beside the reach of shuffled labels."""
     figure, axes = grid(height=3)
     ax, decoders = axes[0, 0], list(next(iter(results.values())))
-    offsets = (np.arange(len(decoders)) - (len(decoders) - 1) / 2) * min(0.8 / len(decoders), 0.15)
+    gap = min(0.8 / len(decoders), 0.15)
+    offsets = (np.arange(len(decoders)) - (len(decoders) - 1) / 2) * gap
+    # In points, so that the marks of many subjects don't cover each other.
+    room = max(72 * 0.9 * figure.get_figwidth() * gap / len(results), 1.5)
     legend: dict[str, Any] = {}
     null = None
     for place, of_subject in enumerate(results.values()):
         for name, offset, colour in zip(decoders, offsets, colours(len(decoders)), strict=True):
             result, x = of_subject[name], place + offset
             ax.vlines(x, result["accuracy_low"], result["accuracy_high"], color=colour)
-            (legend[name],) = ax.plot(x, result["accuracy"], "o", color=colour)
+            (legend[name],) = ax.plot(x, result["accuracy"], "o", color=colour, ms=min(room, 6))
             if result.sizes["permutation"]:
                 reach = result["null_accuracy"].quantile([0.025, 0.975])
-                null = ax.vlines(x, *reach, color=GREY, alpha=0.3, lw=9, zorder=0)
+                null = ax.vlines(x, *reach, color=GREY, alpha=0.3, lw=min(room, 9), zorder=0)
         legend["chance"] = ax.hlines(
             result["chance"], place - 0.5, place + 0.5, "black", ":", lw=0.8
         )

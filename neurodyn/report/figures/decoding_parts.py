@@ -36,6 +36,12 @@ def plot_accuracy_by(result: xr.Dataset) -> Figure:
         categories(ax, values.mean("kind"), "level", trials.sum("kind").values)
         ax.set(ylabel=name, xlabel=result.attrs["level_name"].replace("_", " "))
         ax.tick_params("x", labelsize=7)
+    if "share_correct_low" in result:
+        for kind in kinds:
+            own = result.sel(kind=kind)
+            places = np.arange(result.sizes["level"]) + mixed * (kinds.index(kind) - 0.5) / 4
+            bounds = own["share_correct_low"], own["share_correct_high"]
+            axes[0].vlines(places, *bounds, color=_KIND_COLOURS[kind], lw=1)
     for ax in axes[:2]:
         chance_line(ax, result)
         ax.set_ylim(-0.03, 1.03)
@@ -55,6 +61,9 @@ def plot_regions(result: xr.Dataset) -> Figure:
     for noun in ("region", "subcircuit")[: 1 + with_circuits]:
         alone, counts = result[f"{noun}_accuracy"], f"n_{noun}s"
         dots(axes[noun], alone, noun)
+        if f"{noun}_accuracy_low" in result:
+            bounds = (result[f"{noun}_accuracy_{end}"] for end in ("low", "high"))
+            axes[noun].vlines(range(alone.size), *bounds, color=COLOURS[0], lw=1)
         categories(axes[noun], alone, noun, result[f"{noun}_channels"].values)
         axes[noun].set(ylabel="Balanced accuracy", title=f"Each {noun} alone")
         ax, places = axes[counts], np.arange(result.sizes[counts])
@@ -102,10 +111,11 @@ def plot_best_latents(result: xr.Dataset) -> Figure:
             space.plot(*path, color=colour, marker="o", markevery=[0], ms=4, label=as_text(value))
         for axis, name, own in zip("xyz", names, paths.swapaxes(0, 1), strict=False):
             space.set(**{f"{axis}label": name, f"{axis}lim": (np.nanmin(own), np.nanmax(own))})
-        space.locator_params(nbins=4)
+        space.locator_params(nbins=3)
+        space.tick_params(labelsize=8)
         if len(names) > 2:
             space.set_box_aspect(None, zoom=0.85)
-        space.set_title(f"From {times[steps[0]]:.2g} s (dot) to {times[steps[-1]]:.2g} s")
+        space.set_title(f"From {times[steps[0]]:.3g} s (dot) to {times[steps[-1]]:.3g} s")
     legend(figure, axes[0], columns=6)
     return figure
 

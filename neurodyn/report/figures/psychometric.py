@@ -107,10 +107,12 @@ def plot_estimates(results: Mapping[str, xr.Dataset]) -> Figure:
                 ax.plot(places[own], value[own], "o", ms=5 if few else 2, c=colour, label=label)
         if measure != "midpoint":
             ax.axhline(0, color="black", lw=0.8, ls=":")
-        # An interval may be huge or endless, and so is cut at twice the estimates' range.
+        # An interval may be huge or endless, and so is cut: at twice the estimates' range, or
+        # where that is wider, at twice the usual interval beyond them.
         bottom, top = ax.get_ylim()
-        reach = (top - bottom) / 2 if len(names) > 2 else np.inf
         bounded = np.isfinite(low)
+        usual = np.median((high[bounded] - low[bounded]) if bounded.any() else 0)
+        reach = max((top - bottom) / 2, 2 * usual) if len(names) > 2 else np.inf
         bottom = max(bottom - reach, low.min(where=bounded, initial=bottom))
         top = min(top + reach, high.max(where=bounded, initial=top))
         for own, colour in kinds.values():

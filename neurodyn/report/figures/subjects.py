@@ -71,7 +71,7 @@ def categories(ax: Any, values: xr.DataArray, dim: str, counts: Any = None) -> N
     names = [condition_name(name).replace("_", " ") for name in values[dim].values]
     if "subject" in values.dims:
         counts = _over_subjects(values)[2]
-    crowded = len(names) * max(map(len, names)) > 12 * ax.get_figure().get_figwidth() * (
+    crowded = len(names) * max(map(len, names)) > 15 * ax.get_figure().get_figwidth() * (
         ax.get_position().width
     )
     if counts is not None:
