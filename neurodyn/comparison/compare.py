@@ -19,8 +19,14 @@ from neurodyn.comparison.gathering import (
 from neurodyn.comparison.metrics import build_metrics, metric_options
 from neurodyn.comparison.population import Population
 from neurodyn.comparison.result import baselines_of, recording_result
-from neurodyn.comparison.scoring import Resampling, Summaries, model_summaries, score_recording
-from neurodyn.comparison.sides import about, read_sides
+from neurodyn.comparison.scoring import (
+    Resampling,
+    Scores,
+    Summaries,
+    model_summaries,
+    score_recording,
+)
+from neurodyn.comparison.sides import Side, about, read_sides
 from neurodyn.comparison.timing import plan_timing
 from neurodyn.core.conditions import Names
 from neurodyn.core.errors import (
@@ -97,7 +103,8 @@ def compare(
         ``"drop_channels"``, or ``"auto"`` for the mixture that keeps most means.
     n_groups, n_splits, n_shuffles
         The groups of neurons that are left out in turn, for intervals and tests; the splits of
-        the trials, for the ceiling; and their shuffles, for chance. Each may be 0.
+        the trials, for the ceiling; and their shuffles, for chance. Each may be 0. Without splits
+        no trials are resampled at all, and intervals may miss noise that channels share.
     alpha, correction
         Intervals are at ``1 - alpha``. Each recording's tests are corrected over all metrics
         and pairs, by ``"holm"``, ``"fdr"`` or ``"none"``.
@@ -164,6 +171,8 @@ def compare(
         conditions[side.name] = names[kept].tolist()
         if len(scores.halves) < 2 * n_splits:
             log.warnings.append(f"{side}: gaps left a half empty, so the ceiling has fewer splits.")
+        if scores.unit == "channel":
+            _tell_of_shared_noise(side, scores, list(chosen), log)
         if n_splits and "rdm" in chosen and population.moments[2].min() < _ADVICE_TRIALS:
             log.warnings.append(f"{side}: in a half with one trial, an RDM's noise is not removed.")
 
@@ -199,6 +208,18 @@ def _summaries(
                     f"({listing(dict.fromkeys(np.concatenate(names)), 6)})."
                 )
     return {name: [own[name] for own in found] for name in metrics}
+
+
+def _tell_of_shared_noise(side: Side, scores: Scores, metrics: list[str], log: Log) -> None:
+    """Say where trials were not resampled, so that intervals may be too narrow."""
+    missed = "intervals and tests miss any noise that channels share."
+    if not len(scores.without_trials):
+        log.remarks.append(f"{side}: with n_splits=0, {missed}")
+        return
+    undefined = (~np.isnan(scores.without_trials)).sum(axis=0) < 2
+    if (lacking := (undefined & ~np.isnan(scores.whole)).any(axis=1)).any():
+        names = listing(np.array(metrics)[lacking])
+        log.warnings.append(f"{side}: no trial can be spared for {names}, whose {missed}")
 
 
 def _sizes(population: Population) -> dict[str, int]:

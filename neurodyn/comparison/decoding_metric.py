@@ -84,7 +84,7 @@ class Decoding(Metric):
             if not enough.all():
                 self.notes.append(
                     f'Channels with fewer than n_trials={self.n_trials} of a class of "{name}", in '
-                    "all trials or in a half, are not decoded from."
+                    "all trials or in a part of them, are not decoded from."
                 )
             found.append(drawn)
         return found

@@ -1,4 +1,4 @@
-"""Intervals and tests that count both the neurons and the models as samples."""
+"""Intervals and tests that count the neurons, their trials and the models as samples."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -60,6 +60,8 @@ class Family:
     spread: np.ndarray  # the variance between models; 0 for one alone
     # (group, metric): the sum of their squares is the variance over samples of neurons.
     influence: np.ndarray
+    # (group, metric): the scores without each group of trials.
+    without_trials: np.ndarray
 
     @classmethod
     def of(cls, scores: Scores, members: np.ndarray, scale: Scale) -> "Family":
@@ -79,7 +81,9 @@ class Family:
         spread = mean((whole - score[:, None]) ** 2) * count / np.maximum(count - 1, 1)
         centre, left_out = scale.forward(score), scale.forward(mean(scores.left_out[..., members]))
         influence = jackknife(centre, left_out, scores.shares)
-        return cls(score, half, chance, count, centre, spread * scale.slope(score) ** 2, influence)
+        spread = spread * scale.slope(score) ** 2
+        without_trials = scale.forward(mean(scores.without_trials[..., members]))
+        return cls(score, half, chance, count, centre, spread, influence, without_trials)
 
     @property
     def over_models(self) -> Component:
@@ -103,6 +107,14 @@ def _over_neurons(influence: np.ndarray) -> Component:
     return np.square(influence).sum(axis=0), len(influence) - 1
 
 
+def _over_trials(left_out: np.ndarray) -> Component:
+    """The jackknife's variance, from the estimates that are defined; 0 without any."""
+    count = (~np.isnan(left_out)).sum(axis=0)
+    centred = left_out - np.nansum(left_out, axis=0) / np.maximum(count, 1)
+    spread = np.nansum(np.square(centred), axis=0) / np.maximum(count, 1)
+    return (len(left_out) - 1) * spread, count - 1
+
+
 def _combined(*components: Component) -> tuple[np.ndarray, np.ndarray]:
     """The standard error, and Satterthwaite's degrees of freedom."""
     variance: Any = sum(own for own, _ in components)
@@ -120,7 +132,7 @@ def estimates(family: Family, scale: Scale, alpha: float) -> dict[str, np.ndarra
     neurons, models = _over_neurons(family.influence), family.over_models
     found = {"score": family.score}
     for suffix, components in (
-        ("", (neurons, models)),
+        ("", (neurons, _over_trials(family.without_trials), models)),
         ("_neurons", (neurons,)),
         ("_models", (models,)),
     ):
@@ -149,10 +161,11 @@ def paired_tests(
     for first, second in combinations(range(size), 2):
         a, b = families[first], families[second]
         apart, neurons = a.centre - b.centre, _over_neurons(a.influence - b.influence)
-        components = neurons, a.over_models, b.over_models
+        trials = _over_trials(a.without_trials - b.without_trials)
+        components = neurons, trials, a.over_models, b.over_models
         error, df = _combined(*components)
         p_value = 2 * stats.t.sf(np.abs(ratio(apart, error * (error > _ROUNDING))), df)
-        deviation = np.sqrt(neurons[0] + (a.spread + b.spread) / 2)
+        deviation = np.sqrt(neurons[0] + trials[0] + (a.spread + b.spread) / 2)
         effect = ratio(apart, deviation * (deviation > _ROUNDING))
         # Taken back along the line through both scores, the interval agrees with the p-value.
         difference, differ = a.score - b.score, np.abs(apart) > _ROUNDING

@@ -113,6 +113,14 @@ class Population:
             for side in (True, False)
         ]
 
+    def without_trials(self, n_groups: int, rng: np.random.Generator) -> Iterator[Self]:
+        """The same without each group of trials, to which each condition's are dealt in turn."""
+        orders = [np.lexsort((rng.random(len(b.values)), b.codes)) for b in self.blocks]
+        groups = [np.argsort(order)[:, None, None] % n_groups for order in orders]
+        pairs = list(zip(self.blocks, groups, strict=True))
+        for group in range(n_groups):
+            yield self._with(np.where(own == group, np.nan, block.values) for block, own in pairs)
+
     def shuffled(self, rng: np.random.Generator) -> Self:
         """The same with each block's trials dealt to other labels. Gaps stay where they were."""
         return self._with(_shuffled(block, rng) for block in self.blocks)

@@ -1,4 +1,4 @@
-"""Every model's score against one recording: whole, without some neurons, halved and shuffled."""
+"""Every model's score against one recording: whole, in parts, halved and shuffled."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from neurodyn.core.progress import track
 # With fewer, whole recordings would leave too few degrees of freedom, so channels are the unit.
 LEAST_RECORDINGS = 10
 _LEAST_GROUPS = 3
+_TRIAL_GROUPS = 10
 
 # For each metric, every model's summary, or None for a model in which nothing varies.
 Summaries = Mapping[str, Sequence[Any]]
@@ -35,6 +36,7 @@ class Scores:
     whole: np.ndarray
     left_out: np.ndarray  # without each group of neurons
     shares: np.ndarray  # each group's share of the features
+    without_trials: np.ndarray  # without each group of trials; none if recordings are left out
     halves: np.ndarray
     shuffles: np.ndarray
     ceilings: dict[str, np.ndarray]
@@ -127,6 +129,15 @@ def score_recording(
         for group in track(groups, "Leaving out neurons")
     ]
 
+    # Leaving out channels cannot show the noise that they share. Leaving out recordings does.
+    without_trials = []
+    if unit == "channel" and plan.n_splits:
+        parts = population.without_trials(_TRIAL_GROUPS, random_stream(plan.seed, "trial groups"))
+        for _ in track(range(_TRIAL_GROUPS), "Leaving out trials"):
+            own = scorer.statistics(next(parts))
+            scores = whole * np.nan if own is None else scorer.of_models(scorer.summaries(own))
+            without_trials.append(scores)
+
     halves, shuffles = [], []
     ceilings: dict[str, list[Any]] = {"ceiling": [], "ceiling_limit": [], "ceiling_chance": []}
     all_trials = scorer.summaries(statistics, as_model=True) if plan.n_splits else []
@@ -150,5 +161,5 @@ def score_recording(
         name: np.mean(own, axis=0) if own else np.full(len(metrics), np.nan)
         for name, own in ceilings.items()
     }
-    shares = groups.mean(axis=1)
-    return Scores(whole, stacked(left_out), shares, stacked(halves), stacked(shuffles), means, unit)
+    of_trials = stacked(without_trials), stacked(halves), stacked(shuffles)
+    return Scores(whole, stacked(left_out), groups.mean(axis=1), *of_trials, means, unit)

@@ -34,7 +34,7 @@ _SCORE_COLUMNS = {
     "chance": "Shuffled",
     "half_score": "Against a half",
     "ceiling": "Ceiling",
-    "ceiling_limit": "Its limit",
+    "ceiling_limit": "Upper bound",
     "ceiling_chance": "Ceiling, shuffled",
 }
 _TEST_COLUMNS = {
@@ -53,16 +53,24 @@ def _rows(result: xr.Dataset) -> pd.DataFrame:
 
 
 def comparison_scores(result: xr.Dataset) -> list[Score]:
-    """Each family's score with its test against the baseline, and each metric's ceiling."""
-    scores, label, count = [], result["recording"].item(), int(result["n_channels"].item())
-    for metric, rows in _rows(result).groupby("metric", sort=False):
-        for row in rows.itertuples():
-            numbers = row.score, row.low, row.high, row.chance, row.gain_p_value
-            scores.append(Score(label, row.family, metric, *numbers, n_channels=count))
-        if not np.isnan(row.ceiling):
-            half = f"{metric}_against_half"
-            scores += [Score(label, own.family, half, own.half_score) for own in rows.itertuples()]
-            scores.append(Score(label, "other half", half, row.ceiling, chance=row.ceiling_chance))
+    """The families' scores; then their gains over the baseline, and scores beside the ceiling."""
+    label, count, rows = result["recording"].item(), int(result["n_channels"].item()), _rows(result)
+    if result.attrs["history"][-1]["parameters"]["alpha"] != 0.05:
+        rows = rows.assign(low=np.nan, high=np.nan)  # a Score's interval is always of 95%
+    scores = [
+        Score(label, r.family, r.metric, r.score, r.low, r.high, r.chance, n_channels=count)
+        for r in rows.itertuples()
+    ]
+    scores += [
+        Score(label, r.family, f"{r.metric}_gain_with_corrected_p", r.gain, p_value=r.gain_p_value)
+        for r in rows[rows["baseline"] != ""].itertuples()
+    ]
+    for metric, own in rows.dropna(subset="ceiling").groupby("metric", sort=False):
+        measure, first = f"{metric}_against_half", own.iloc[0]
+        scores += [Score(label, r.family, measure, r.half_score) for r in own.itertuples()]
+        scores.append(
+            Score(label, "other half", measure, first.ceiling, chance=first.ceiling_chance)
+        )
     return scores
 
 
@@ -70,13 +78,14 @@ def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
     """The ranking, its numbers, and the tests."""
     own, settings = result.squeeze("recording"), result.attrs["history"][-1]["parameters"]
     name, level = own["recording"].item(), f"{100 * (1 - settings['alpha']):g}%"
-    units = "whole recordings" if own["resampled"] == "recording" else "channels"
+    units = "channels, trials" if settings["n_splits"] else "channels"
+    units = "whole recordings" if own["resampled"] == "recording" else units
     caption = (
         f"{own['n_channels'].item()} channels, {own['n_conditions'].item()} conditions and "
         f"{len(result.attrs['steps'])} time steps. Large dots are the families' means, with "
         f"{level} intervals over {units} and models; small dots are single models. The ceiling is "
         "one half of the trials against the other, so only the models' scores against halves "
-        "(diamonds) can be set beside it. Its limit is all trials against a half."
+        "(diamonds) can be set beside it. Its upper bound is all trials against a half."
     )
     exhibits: list[Exhibit] = [Panel.of(plot_ranking(result), f"Models against {name}", caption)]
     table = _rows(result)[list(_SCORE_COLUMNS)].rename(columns=_SCORE_COLUMNS)
@@ -91,7 +100,7 @@ def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
             tests.append(row | {title: test[key].item() for key, title in _TEST_COLUMNS.items()})
     if tests:
         caption = (
-            f"Two-sided tests on the same neurons, which count both {units} and models as "
+            f"Two-sided tests on the same neurons, which count {units} and models as "
             f'samples. The correction ("{settings["correction"]}") is over this table.'
         )
         exhibits.append(Table.of(pd.DataFrame(tests), f"Differences on {name}", caption))
@@ -102,7 +111,7 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
     """What a ``[[compare]]`` section did."""
     parts = []
     if settings["networks"] != []:
-        parts.append("Any networks were run on each recording's own trials.")
+        parts.append("Networks were run on each recording's own trials.")
         if settings["offers"]:
             parts.append(
                 "Offers were converted to values by each recording's indifference point, and "
@@ -156,8 +165,11 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
             f"a jackknife over up to {settings['n_groups']} groups of neurons, with "
             f"Satterthwaite's degrees of freedom and {correction[settings['correction']]} "
             "correction over metrics and pairs of families. Scores were first made unbounded, by "
-            "Fisher's z, the logit or the logarithm."
+            "Fisher's z, the logit or the logarithm. With ten recordings or more, each recording's "
+            "neurons were left out together."
         )
+        if settings["n_splits"]:
+            parts.append("With fewer, a jackknife over ten groups of trials was added too.")
     if settings["n_splits"]:
         parts.append(
             f"The noise ceiling was the mean score of one half of the trials against the other in "

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import special, stats
 
 import neurodyn as nd
-from neurodyn.comparison.inference import jackknife
+from neurodyn.comparison.inference import _over_trials, jackknife
 from neurodyn.comparison.population import CONDITION, Block, Population
 
 QUICK = {"n_groups": 0, "n_splits": 0, "n_shuffles": 0}
@@ -200,6 +200,44 @@ def test_many_networks_are_no_evidence_about_neurons(rng):
     assert (covers_zero == (found["p_value"] > 0.05)).all()
     truth = found["score"].mean()
     assert 0.88 < ((found["low"] <= truth) & (truth <= found["high"])).mean() < 1
+
+
+def test_noise_that_channels_share_is_no_evidence_either(rng):
+    def wavering():
+        """Many channels that agree, but mostly on what happened to vary in these trials."""
+        latents = np.array([X, Y]) + 2 * rng.normal(size=(2, 72))
+        values = latents.T.repeat(20, axis=1) * rng.choice([-1, 1], 40)
+        return nd.from_array(values[..., None] * [1, 2, 1], sfreq=10, x=X, y=Y)
+
+    recordings = {k: wavering() for k in range(40)}
+    models = {"x": coding(rng, 30, 1, 0.1), "y": coding(rng, 30, 0, 0.1)}
+
+    def false_alarms(n_splits):
+        options = {"n_groups": 10, "n_splits": n_splits, "n_shuffles": 0}
+        found = nd.compare(recordings, models, metrics="cka", by=BY, **options)
+        assert ("channels share" in str(found.attrs.get("notes"))) == (n_splits == 0)
+        return (found["p_value"][..., 0, 1] < 0.05).mean()
+
+    assert false_alarms(1) < 0.13 < 0.3 < false_alarms(0)
+
+
+def test_the_jackknife_over_trials_gives_the_error_of_a_mean(rng):
+    values = rng.normal(size=(90, 2000, 1))
+    block = Block(values, {CONDITION: np.arange(90) % 3})
+    parts = Population([block], np.arange(2000), np.arange(2000), 3).without_trials(10, rng)
+    means, _, counts = zip(*(part.moments for part in parts), strict=True)
+    assert (np.array(counts) == 27).all()
+    assert np.mean(means, axis=0)[0, 0] == pytest.approx(values[::3, :, 0].mean(axis=0))
+    variance, df = _over_trials(np.reshape(means, (10, -1)))
+    assert variance.mean() == pytest.approx(1 / 30, rel=0.03)
+    assert (df == 9).all()
+
+
+def test_a_metric_that_can_spare_no_trial_says_so(rng):
+    metrics = {"decoding": {"n_trials": 24, "n_resamples": 1}}
+    with pytest.warns(nd.NeurodynWarning) as caught:
+        compared(coding(rng, 4), {"m": coding(rng, 4)}, metrics=metrics, n_splits=1, n_shuffles=0)
+    assert any("no trial can be spared for decoding" in str(own.message) for own in caught)
 
 
 def test_files_of_one_recording_are_left_out_together(rng):
