@@ -2,12 +2,14 @@
 
     python benchmarks/compare_recovery.py FOLDER
 
-FOLDER holds the ensembles juice.nc and order.nc. Every network in turn gives 161 neurons of 5 Hz,
-with 300 trials each. The settings are those of the main comparison with real neurons.
+FOLDER holds the ensembles juice.nc and order.nc, as a study's networks/ folder does. Every network
+in turn gives 161 neurons of 5 Hz, with 300 trials each. The settings are those of the main
+comparison with real neurons.
 
 The rule: a metric picks the task whose other networks have the better mean score. The source is
 left out, and so is the other task's network of the same seed, which started from the same weights.
 The verdict is that of the majority of the nine metrics. A tie or an undefined score is a miss.
+The last column counts how often the right task also beats the untrained networks.
 """
 
 import sys
@@ -33,6 +35,11 @@ def simulated(ensemble: nd.Ensemble, seed: int) -> xr.DataArray:
     return with_relative_values(nd.label_offers(activity, rho=ensemble.task.rho))
 
 
+def with_majority(wins: xr.DataArray) -> pd.DataFrame:
+    table = wins.transpose("recording", "metric").to_pandas()
+    return table.assign(majority=table.mean(axis=1) > 0.5)
+
+
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", nd.NeurodynWarning)
     start = time.process_time()
@@ -47,6 +54,7 @@ def main(folder: Path) -> None:
             )
             sources.append((task, str(model)))
     models = {task: simulated(ensemble, seed=0) for task, ensemble in ensembles.items()}
+    models["untrained"] = simulated(ensembles[TASKS[0]].at(0), seed=0)
     settings = {key: section[key] for key in KEYS}
     found = nd.compare(recordings, models, n_groups=0, n_splits=0, n_shuffles=0, **settings)
 
@@ -54,9 +62,12 @@ def main(folder: Path) -> None:
     means = found["model_score"].where(found["model_name"] != seed).mean("member")
     means = means * xr.where(found["better"] == "higher", 1, -1)
     other = task.copy(data=np.where(task == TASKS[0], TASKS[1], TASKS[0]))
-    right = (means.sel(family=task) > means.sel(family=other)).to_pandas()
-    right["majority"] = right.mean(axis=1) > 0.5
+    right, beats_untrained = (
+        with_majority(means.sel(family=task) > means.sel(family=rival))
+        for rival in (other, "untrained")
+    )
     table = right.groupby(task.values).sum().T.assign(rate=right.mean())
+    table["beats untrained"] = beats_untrained.sum()
     print(table.to_string(), pd.Series(task.values).value_counts().to_dict(), sep="\nof ")
     print(f"{time.process_time() - start:.0f} s of CPU time")
 

@@ -76,12 +76,13 @@ class Compare(JointAnalysis):
 
     def problems(self, subjects: list[str], networks: list[str]) -> list[str]:
         used = networks if self.networks is None else self.networks
+        families = [*used, *self.models, *(["untrained"] if used and self.untrained else [])]
         found = [
             str(unknown(noun, name, known))
             for noun, names, known in (
                 ("subject", self.subjects or [], subjects),
                 ("network", used, networks),
-                ("model", [self.baseline] if self.baseline else [], [*used, *self.models]),
+                ("model", [self.baseline] if self.baseline else [], families),
             )
             for name in names
             if name not in known

@@ -10,7 +10,7 @@ from neurodyn.core.errors import NeurodynError
 from neurodyn.report.style import GREY, colours, styled, wrapped
 
 _MOST_PANELS = 60
-_HALF_ROW = "half the trials"
+_HALF_ROW = "against halves"
 
 
 @styled
@@ -62,9 +62,9 @@ def _draw(panel: Any, result: xr.Dataset, paints: dict[str, Any]) -> None:
         edges = half_row - 0.35, half_row + 0.35
         limit = result["ceiling_limit"].item()
         panel.fill_betweenx(
-            edges, ceiling, limit, color=GREY, alpha=0.25, lw=0, label="To its limit"
+            edges, ceiling, limit, color=GREY, alpha=0.25, lw=0, label="Upper bound"
         )
-        panel.vlines(ceiling, *edges, "black", label="Ceiling")
+        panel.vlines(ceiling, *edges, "black", label="Noise ceiling")
         panel.plot(result["ceiling_chance"].item(), half_row, "x", color=GREY, ms=5)
         panel.axhline(half_row - 0.55, color=GREY, lw=0.5)
         names, ticks = [*names, _HALF_ROW], [*ticks, half_row]
