@@ -15,6 +15,7 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.files import written_atomically
 from neurodyn.core.lazy import blocks
+from neurodyn.io.netcdf.disk import patient_file
 from neurodyn.io.netcdf.loading import is_stored, release
 from neurodyn.io.netcdf.packing import (
     CONTENTS_KEY,
@@ -47,7 +48,7 @@ def write_stored(
             "Save under another name, ending in .nc."
         )
     with written_atomically(path) as partial:
-        with h5netcdf.File(partial, "w") as file:
+        with patient_file(partial) as stream, h5netcdf.File(stream, "w") as file:
             contents = _write_contents(file, data)
             file.attrs[VERSION_KEY], file.attrs[KIND_KEY] = FORMAT_VERSION, kind
             file.attrs[CONTENTS_KEY] = json.dumps(contents, allow_nan=False)
