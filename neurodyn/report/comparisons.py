@@ -11,6 +11,7 @@ import xarray as xr
 from neurodyn.core.errors import listing
 from neurodyn.report.content import Exhibit, Method, Panel, Score, Table
 from neurodyn.report.figures.ranking import plot_ranking
+from neurodyn.report.prose import series
 
 _METRICS = {
     "rdm": "the similarity of representational dissimilarity matrices",
@@ -107,6 +108,14 @@ def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
     return exhibits
 
 
+def _options(options: Mapping[str, Any]) -> str:
+    def words(value: Any) -> str:
+        pairs = isinstance(value, Mapping)
+        return series((f"{name} at {own}" for name, own in value.items()) if pairs else value)
+
+    return "; ".join(f"{name}: {words(value)}" for name, value in options.items())
+
+
 def comparison_methods(settings: Mapping[str, Any]) -> Method:
     """What a ``[[compare]]`` section did."""
     parts = []
@@ -121,7 +130,9 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
             parts.append("The same networks before training served as a baseline.")
     labels = [name for name in settings["by"] if name not in settings["bins"]]
     labels += [
-        f"{name} in {own} equally filled bins" if isinstance(own, int) else f"{name} cut at {own}"
+        f"{name} in {own} equally filled bins"
+        if isinstance(own, int)
+        else f"{name} cut at {series(own)}"
         for name, own in settings["bins"].items()
     ]
     parts.append(
@@ -146,7 +157,7 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
     if settings["center"]:
         parts.append("Metrics of trajectories left out each unit's mean over conditions.")
     metrics = [
-        _METRICS[name] + (f" ({listing(f'{k} = {v}' for k, v in own.items())})" if own else "")
+        _METRICS[name] + (f" ({_options(own)})" if own else "")
         for name, own in settings["metrics"].items()
     ]
     parts.append(f"Models were scored by {'; '.join(metrics)}.")
