@@ -13,14 +13,16 @@ from neurodyn.io.fields.matlab import scalar
 from neurodyn.io.layouts.schema import layout_path
 from neurodyn.io.layouts.variables import open_variables
 from neurodyn.io.toml import read_toml
-from neurodyn.pipelines.inputs import STATE, Source
+from neurodyn.pipelines.inputs import Source, folders_under
 
 _BIDS_SIDECARS = (
     *("channels.tsv", "electrodes.tsv", "events.tsv", "coordsystem.json"),
     *("ieeg.json", "eeg.json", "meg.json"),
 )
 _STANDS_ALONE = (".edf", ".bdf", ".nc", ".nwb", ".csv", ".tsv", ".xlsx")
-_STANDS_FOR_ITS_FOLDER = re.compile(r"params\.py|spike_\w+\.npy|.*\.oebin", re.IGNORECASE)
+_STANDS_FOR_ITS_FOLDER = re.compile(
+    r"params\.py|spike_\w+\.npy|.*\.oebin|info\.rh[ds]", re.IGNORECASE
+)
 _NEURALYNX = (".ncs", ".nse", ".nst", ".ntt", ".nev")
 _OF_FIF = re.compile(r"([-_](raw|meg|i?eeg))?\.fif$|_split-\d+.*", re.IGNORECASE)
 
@@ -55,6 +57,7 @@ def _with_companions(path: Path) -> list[Path]:
         runs = recordings_in(path)
         return [file for run in runs for file in _with_companions(run)] or _all_in(path)
     found = [path, *(file for ending in _BIDS_SIDECARS for file in sidecars(path, ending))]
+    found += _linked_from(path)
     if path.suffix.lower() in _STANDS_ALONE:
         return found
     beside = sorted(file for file in path.parent.iterdir() if file.suffix != ".toml")
@@ -68,6 +71,38 @@ def _with_companions(path: Path) -> list[Path]:
     elif _STANDS_FOR_ITS_FOLDER.fullmatch(path.name):
         found += _all_in(path.parent)
     return found + [file for header in found for file in _named_by(header, beside)]
+
+
+def _linked_from(path: Path) -> list[Path]:
+    """The files in which an HDF5 file, such as NWB, keeps parts of itself."""
+    import h5py
+
+    found = [path] if h5py.is_hdf5(path) else []
+    for file in found:
+        targets = (Path(name) for name in _external_links(file))
+        # HDF5 looks for a link's file by its path, and then by its name beside this one.
+        homes = (file.parent, file.resolve().parent)
+        places = (
+            home / own for target in targets for own in (target, target.name) for home in homes
+        )
+        for place in filter(Path.is_file, places):
+            if not any(map(place.samefile, found)):
+                found.append(place)
+    return found[1:]
+
+
+def _external_links(path: Path) -> list[str]:
+    import h5py
+
+    names = []
+    with suppress(OSError, KeyError, RuntimeError, ValueError), h5py.File(path, "r") as file:
+
+        def note(name: bytes, link: Any) -> None:
+            if link.type == h5py.h5l.TYPE_EXTERNAL:
+                names.append(os.fsdecode(file.id.links.get_val(name)[0]))
+
+        file.id.links.visit(note, info=True)
+    return names
 
 
 def _named_by(header: Path, beside: list[Path]) -> list[Path]:
@@ -87,9 +122,4 @@ def _named_by(header: Path, beside: list[Path]) -> list[Path]:
 
 def _all_in(folder: Path) -> list[Path]:
     """All but hidden files, study files and earlier runs' results."""
-    found = []
-    for root, folders, names in os.walk(folder):
-        here = Path(root)
-        folders[:] = sorted(f for f in folders if f[0] != "." and not (here / f / STATE).exists())
-        found += [here / n for n in sorted(names) if n[0] != "." and not n.endswith(".toml")]
-    return found
+    return [file for _, files in folders_under(folder) for file in files if file.suffix != ".toml"]

@@ -15,10 +15,14 @@ _SETTLED_SECONDS = 2
 
 
 def stamp(path: Path) -> list[int]:
-    """What any change to a file alters. A copy can fake the time of writing, but not the other."""
+    """What any change to a file alters.
+
+    A copy can keep the time of writing, but not the time of change. Swapping two folders keeps
+    both, but not the file's number.
+    """
     with suppress(OSError):
         status = path.stat()
-        return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
     return []
 
 
@@ -46,7 +50,7 @@ class Digests:
         now, known = stamp(file), self._known.get(os.fspath(file))
         if known and known[0] == now:
             return known[1]
-        settled = now and time.time() - max(now[1:]) / 1e9 > _SETTLED_SECONDS
+        settled = now and time.time() - max(now[1:3]) / 1e9 > _SETTLED_SECONDS
         try:
             found = file_digest(file)
         except OSError as error:

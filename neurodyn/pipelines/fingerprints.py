@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import time
 import types
 from collections.abc import Mapping
 from importlib import metadata
@@ -15,23 +16,39 @@ import pandas as pd
 import xarray as xr
 from pydantic import BaseModel
 
-from neurodyn.core.version import __version__
+from neurodyn.core.version import LOADED_AT, __version__
 from neurodyn.io.netcdf.values import encode
 from neurodyn.networks.base import BaseTask
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "scikit-learn", "numba", "torch", "mne", "neo")
+_PACKAGE = Path(__file__).parent.parent
+# Those that read, compute or draw something that the cache keeps.
+_LIBRARIES = (
+    *("numpy", "scipy", "pandas", "xarray", "scikit-learn", "numba", "torch", "tslearn"),
+    *("mne", "neo", "edfio", "h5py", "h5netcdf", "openpyxl", "matplotlib"),
+)
 
 
 @functools.cache
 def code_version() -> dict[str, str]:
     """What computes the results. The source has a digest, since the version number rarely moves."""
-    package = Path(__file__).parent.parent
-    source = {
-        file.relative_to(package).as_posix(): file_digest(file) for file in package.rglob("*.py")
-    }
+    source = {file.relative_to(_PACKAGE).as_posix(): file_digest(file) for file in _source_files()}
     own = {"neurodyn": __version__, "neurodyn_source": digest(source)[:16]}
     # A local suffix such as +cpu names the build, which may differ between a cluster's nodes.
     return own | {name: metadata.version(name).partition("+")[0] for name in _LIBRARIES}
+
+
+def source_was_updated() -> bool:
+    """Whether the package changed on disk after it was imported, as under an open notebook."""
+    try:
+        # A time in the future comes from another machine's clock.
+        return any(LOADED_AT < file.stat().st_mtime <= time.time() for file in _source_files())
+    except OSError:
+        return True
+
+
+@functools.cache
+def _source_files() -> list[Path]:
+    return [file for file in _PACKAGE.rglob("*.py") if file.stem.isidentifier()]
 
 
 def digest(value: Any) -> str:

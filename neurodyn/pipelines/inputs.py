@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -128,6 +128,21 @@ def matches(folder: Path, pattern: str) -> list[Path]:
         return any(os.path.isdir(own / STATE) for own in set(reached) - above)  # noqa: PTH112
 
     return [path for path in found if not is_result(path)]
+
+
+def folders_under(top: Path) -> Iterator[tuple[Path, list[Path]]]:
+    """Each folder with its files, through links, but for hidden ones and the results of runs."""
+    for root, folders, names in os.walk(top, followlinks=True):
+        here = Path(root)
+        above = {own.resolve() for own in (here, *here.parents)}  # a link to one would loop
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name[0] != "."
+            and (here / name).resolve() not in above
+            and not os.path.isdir(here / name / STATE)  # noqa: PTH112
+        )
+        yield here, [here / name for name in sorted(names) if not name.startswith((".", "~$"))]
 
 
 def natural_order(text: str) -> list[Any]:

@@ -13,10 +13,11 @@ from neurodyn.core.errors import collected_warnings, listing, warn
 from neurodyn.core.files import write_text
 from neurodyn.pipelines.entries import packed, unpacked
 from neurodyn.pipelines.faults import log, writing
-from neurodyn.pipelines.fingerprints import code_version, digest, file_digest
+from neurodyn.pipelines.fingerprints import code_version, digest, file_digest, source_was_updated
 from neurodyn.storage.saving import load, save
 
 _FORMAT_VERSION = 1
+_THIS_PROCESS = uuid.uuid4().hex
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,11 @@ class Store:
 
     folder: Path
     version: str
+    owner: str  # the process that runs the study
 
     @classmethod
     def of(cls, state: Path) -> "Store":
-        return cls(state / "cache", digest(code_version())[:16])
+        return cls(state / "cache", _version(), _THIS_PROCESS)
 
     @property
     def entries(self) -> Path:
@@ -87,7 +89,7 @@ class Store:
             reason, start = self.why(step), time.monotonic()
             entry = self._made(work)
             step = done() if done else step
-            write_record(self._path(step), entry)
+            write_record(self._place_for(step), entry)
             log(f"{step.label}: done in {time.monotonic() - start:.1f} s ({reason})")
         else:
             log(f"{step.label}: from the cache", shown=False)
@@ -145,13 +147,28 @@ class Store:
         return read_record(self._trace(label)) or {}
 
     def _path(self, step: Step) -> Path:
-        return self.entries / f"{step.key}.json"
+        private = self._private_path(step)
+        return private if private.exists() else self.entries / f"{step.key}.json"
+
+    def _private_path(self, step: Step) -> Path:
+        return self.entries / f"{step.key}-{self.owner}.json"
+
+    def _place_for(self, step: Step) -> Path:
+        """What may come from a mix of old and new code is hidden from later processes."""
+        if self.version == _version() and not source_was_updated():
+            return self._path(step)
+        log(f"{step.label}: neurodyn was updated meanwhile, so a new run redoes this", shown=False)
+        return self._private_path(step)
 
     def _file(self, name: str) -> Path:
         return self.entries / f"{name}.nc"
 
     def _trace(self, label: str) -> Path:
         return self.folder / "last" / f"{digest(label)}.json"
+
+
+def _version() -> str:
+    return digest(code_version())[:16]
 
 
 def _changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

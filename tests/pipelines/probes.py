@@ -55,6 +55,11 @@ class Probe(Decode):
 
         if fated("dies"):
             os._exit(1)
+        if fated("dies-once"):
+            (Path(self.fates) / f"{subject.name}.dies-once").unlink()
+            os._exit(1)
+        if fated("hangs"):
+            self.hang()
         if fated("interrupts"):
             raise KeyboardInterrupt
         sums = cached("sums", total, self.activity(subject))
@@ -63,26 +68,30 @@ class Probe(Decode):
         results = {"sums": sums.assign_attrs(value=value)}
         return Outcome(results, [Score("choice", "probe", "sum", value)], excluded=excluded)
 
+    def hang(self):
+        (Path(self.fates) / "hanging").touch()
+        time.sleep(600)
+
     def methods(self):
         return Method("We summed.")
 
     def overview(self, results):
         if (Path(self.fates) / "overview.hangs").exists():
-            (Path(self.fates) / "hanging").touch()
-            time.sleep(600)
+            self.hang()
         rows = [(name, own["sums"].attrs["value"]) for name, own in results.items()]
         return [Table.of(pd.DataFrame(rows, columns=["subject", "value"]), "Sums", "")]
 
 
+def probing_study(data, settings=None, **own):
+    usual = {"data": {"recording": "{subject}.nc"}, "decode": {"label": "choice"}}
+    analysis = Probe(label="choice", fates=str(data), **own)
+    return open_study(usual | (settings or {}), data).model_copy(update={"decode": [analysis]})
+
+
 def probe(data, out, *, jobs=None, scheduler=None, settings=None, **own):
     """Run a `Probe` on a folder. Return the reports by name, and the lines on the screen."""
-    settings = {"data": {"recording": "{subject}.nc"}, "decode": {"label": "choice"}} | (
-        settings or {}
-    )
-    study = open_study(settings, data).model_copy(
-        update={"decode": [Probe(label="choice", fates=str(data), **own)]}
-    )
     lines = []
+    study = probing_study(data, settings, **own)
     reports = run(study, out, Options(jobs, scheduler, say=lines.append))
     return {report.name: report for report in reports}, lines
 

@@ -2,6 +2,8 @@ import errno
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -125,6 +127,36 @@ def test_after_a_full_disk_and_ctrl_c_a_rerun_gives_the_same(data, out, tmp_path
     assert list(done(probe(data, out, n_permutations=1)[1])) == ["b, decode", "overview, decode"]
 
 
+def test_a_failing_disk_or_ctrl_c_inside_hdf5_crashes_nothing(out, project):
+    """In a process of its own, since the limit holds for all its files and HDF5 may crash."""
+    script = """if True:
+        import pathlib, resource, signal, sys, numpy as np, xarray as xr
+        from neurodyn.io.netcdf import disk
+        from neurodyn.pipelines.faults import RunError
+        from neurodyn.pipelines.store import Step, Store
+        store, array = Store.of(pathlib.Path(sys.argv[1])), xr.DataArray(np.arange(9000.0))
+        for room in (100, 3000, 9000, 70000):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+            try:
+                store.result(Step("a", {}), lambda: array)
+            except RunError as error:
+                print(error)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        disk.memoryview = lambda data: signal.raise_signal(signal.SIGINT) or memoryview(data)
+        try:
+            store.result(Step("a", {}), lambda: array)
+        except KeyboardInterrupt:
+            print("Interrupted")
+    """
+    ended = subprocess.run(
+        [sys.executable, "-B", "-c", script, out], cwd=project, capture_output=True, text=True
+    )
+    assert (ended.returncode, ended.stderr) == (0, "")
+    assert ended.stdout.count("(File too large). Make room") == 4
+    assert ended.stdout.endswith("Interrupted\n")
+    assert not [file for file in out.rglob("*") if file.is_file()]
+
+
 def test_stale_results_go_and_no_other_file(data, out):
     probe(data, out)
     (out / "subjects/b/decode/mine.nc").write_text("the user's own")
@@ -204,7 +236,7 @@ def test_a_joint_analysis_depends_on_what_it_asks_for(data, out):
 def test_new_bands_keep_the_search_for_bad_channels_and_trials(tmp_path, out, rng):
     signal = rng.standard_normal((5, 6000))
     signal[2] = 0
-    events = pd.DataFrame({"onset": np.arange(2, 28, 2), "choice": "safe"})
+    events = pd.DataFrame({"onset": np.arange(2, 26, 2), "choice": ["safe", "gamble"] * 6})
     events.to_csv(tmp_path / "events.csv", index=False)
     nd.save(nd.from_array(signal, sfreq=200), tmp_path / "a.nc")
     settings = {

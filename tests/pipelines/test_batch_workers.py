@@ -1,9 +1,11 @@
 import json
 import os
+import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
@@ -45,8 +47,10 @@ def scheduler(tmp_path_factory, project):
     shared = ["--scheduler-file", record, "--host", "127.0.0.1", "--no-dashboard"]
     shared += ["--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    # They end by themselves if the tests are killed.
+    worker += ["--death-timeout", "300"]
     with ExitStack() as stack:
-        for words in (["scheduler", "--port", "0"], worker, worker):
+        for words in (["scheduler", "--port", "0", "--idle-timeout", "900"], worker, worker):
             process = subprocess.Popen(
                 [sys.executable, "-m", "dask", *words, *shared],
                 env=os.environ | threads | {"PYTHONPATH": str(project)},
@@ -121,39 +125,107 @@ def test_workers_of_another_version_or_without_the_files_are_refused(
         list(on_cluster(stack, scheduler, tmp_path).map(abs, [1]))
 
 
-def test_a_script_without_a_guard_outlives_a_worker_and_resumes_when_killed(
-    data, tmp_path, project
+def test_a_scheduler_that_does_not_answer_is_named(data, tmp_path):
+    import dask
+
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": 0.2}):
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(nd.NeurodynError, match=f"{address}: no Dask scheduler answers"):
+            probe(data, tmp_path / "out", scheduler=address)
+
+
+# Like most users' scripts, it has no `if __name__ == "__main__"`.
+SCRIPT = """
+import pathlib, signal, sys, typer
+from neurodyn.cli.output import run_and_show
+from tests.pipelines.probes import probing_study
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
+data, out = map(pathlib.Path, sys.argv[1:])
+try:
+    run_and_show(probing_study(data), out, jobs=2)
+except typer.Exit as stop:
+    sys.exit(stop.exit_code)
+"""
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.fixture
+def hanging_run(data, tmp_path, project):
+    """Start a run with two workers, which meets these fates. Return it and them once it hangs."""
+    (tmp_path / "script.py").write_text(SCRIPT)
+    started = []
+
+    def start(*fates):
+        for fate in fates:
+            (data / fate).touch()
+        with (tmp_path / "errors.txt").open("w") as errors:
+            run = psutil.Popen(
+                [sys.executable, tmp_path / "script.py", data, tmp_path / "out"],
+                env=os.environ | {"PYTHONPATH": str(project)},
+                stderr=errors,
+            )
+        started.append(run)
+        until(lambda: (data / "hanging").exists() or run.poll() is not None)
+        assert run.poll() is None, (tmp_path / "errors.txt").read_text()
+        workers = list(filter(is_alive, run.children()))
+        started.extend(workers)
+        for fate in fates:
+            (data / fate).unlink(missing_ok=True)
+        return run, workers
+
+    yield start
+    for process in filter(is_alive, started):
+        process.kill()
+    psutil.wait_procs(started[:1])
+
+
+def test_a_run_outlives_its_workers_shuts_out_another_and_resumes_when_killed(
+    hanging_run, data, tmp_path
 ):
-    out, script = tmp_path / "out", tmp_path / "script.py"
-    probe(data, tmp_path / "serial")
-    script.write_text(
-        "import pathlib, sys\nfrom tests.pipelines.probes import probe\n"
-        "probe(*map(pathlib.Path, sys.argv[1:]), jobs=2)\n"
-    )
-    fates = [data / "b.dies", data / "overview.hangs"]
-    for fate in fates:
-        fate.touch()
-    environment = os.environ | {"PYTHONPATH": str(project)}
-    with subprocess.Popen([sys.executable, script, data, out], env=environment) as run:
-        try:
-            until(lambda: (data / "hanging").exists() or run.poll() is not None)
-            with pytest.raises(nd.NeurodynError, match="another run is writing here"):
-                probe(data, out)
-            workers = psutil.Process(run.pid).children()
-            sockets = [
-                s for own in (psutil.Process(run.pid), *workers) for s in own.net_connections()
-            ]
-            assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
-        finally:
-            run.kill()
+    out = tmp_path / "out"
+    probe(data, tmp_path / "serial", jobs=1)
+    run, workers = hanging_run("a.dies-once", "b.dies", "overview.hangs")
+    before = results_in(out)
+    with pytest.raises(nd.NeurodynError, match="another run is writing here"):
+        probe(data, out, n_permutations=1)
+    assert results_in(out) == before
+    sockets = [own for process in (run, *workers) for own in process.net_connections()]
+    assert {own.laddr.ip for own in sockets if own.status == "LISTEN"} == {"127.0.0.1"}
+    run.kill()
+    run.wait()
     log = (out / "run.log").read_text(encoding="utf-8")
     assert all(line in log for line in ("a: finished", "b: FAILED. Its worker died", "c: finished"))
     assert workers
     assert not (out / "report.html").exists()
-    until(lambda: all(not own.is_running() or own.status() == "zombie" for own in workers))
-    for fate in fates:
-        fate.unlink()
+    until(lambda: not any(map(is_alive, workers)))
+    half = out / f"subjects/a/decode/.sums.nc.{'0' * 12}.partial"
+    half.write_bytes(b"what the killed run was writing")
     assert {label[0] for label in done(probe(data, out)[1])} == {"b", "o"}
+    assert results_in(out) == results_in(tmp_path / "serial")
+
+
+def test_ctrl_c_stops_the_workers_and_a_rerun_gives_the_same(hanging_run, data, tmp_path):
+    out = tmp_path / "out"
+    probe(data, tmp_path / "serial", jobs=1)
+    run, workers = hanging_run("c.hangs")  # which starts when a or b has finished
+    run.send_signal(signal.SIGINT)
+    assert run.wait(300) == 130
+    assert len(workers) == 2
+    assert not any(map(is_alive, workers))
+    errors = (tmp_path / "errors.txt").read_text()
+    assert "Finished steps are kept" in errors
+    assert "Traceback" not in errors
+    assert not (out / "report.html").exists()
+    steps = set(done(probe(data, out)[1]))
+    assert "c, decode" in steps
+    assert not steps >= {"a, decode", "b, decode"}
     assert results_in(out) == results_in(tmp_path / "serial")
 
 
