@@ -109,10 +109,12 @@ def new(
 ) -> None:
     """Draft a study file from what a folder holds."""
     from neurodyn.cli.output import printable
-    from neurodyn.pipelines.drafting import draft_study
+    from neurodyn.pipelines.drafting import TO_MEND, draft_study
 
-    typer.echo(printable(draft_study(data, out=out, layout=layout)))
-    typer.echo(f"Wrote {out}. Check its guesses, then: neurodyn run {out}", err=True)
+    text = draft_study(data, out=out, layout=layout)
+    typer.echo(printable(text))
+    task = "Mend what its last lines say" if TO_MEND in text else "Check its guesses"
+    typer.echo(f"Wrote {out}. {task}, then: neurodyn run {out}", err=True)
 
 
 @app.command()

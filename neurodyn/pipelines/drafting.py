@@ -22,6 +22,7 @@ from neurodyn.pipelines.sections import SUBJECT
 from neurodyn.pipelines.study import study_from
 from neurodyn.pipelines.survey import by_subject, recordings_and_tables, shared_start, with_tables
 
+TO_MEND = "# TO MEND:"
 _MOST_UNITS_OF_A_SESSION = 2  # files with so few, in such numbers, are a pseudo-population
 _LEAST_SESSIONS = 10
 
@@ -66,13 +67,16 @@ def draft_study(
     ]
     text = "\n".join([*opening, *lines, *guessed_sections(examples), ""])
     study = with_absolute_paths(study_from(tomllib.loads(text), where="The draft"), folder, folder)
-    remarks = (
-        json.dumps(own, ensure_ascii=False)[1:-1] for own in plan_of(study, quick=True).problems()
-    )
-    text += "".join("\n# TO MEND: " + remark.replace('\\"', '"') + "\n" for remark in remarks)
+    problems = plan_of(study, quick=True).problems()
+    text += "".join(f"\n{TO_MEND} {_on_one_line(problem)}\n" for problem in problems)
     if file:
         write_text(file, text)
     return text
+
+
+def _on_one_line(text: str) -> str:
+    """For a comment, which a line break would end."""
+    return json.dumps(text, ensure_ascii=False)[1:-1].replace('\\"', '"')
 
 
 def _of_bids(recordings: dict[str, list[Path]]) -> tuple[list[str], list[xr.Dataset]]:
@@ -110,18 +114,22 @@ def _of_files(folder: Path, layout: str | None) -> tuple[list[str], list[xr.Data
         examples = [read(path, layout=layout) for path in recordings[:_LEAST_SESSIONS]]
         return lines, [own.assign_attrs(separate_sessions=True) for own in examples]
     files_by_key: dict[str, dict[str, list[Path]]] = {"recording": subjects}
-    examples, errors = {}, []
+    examples, errors, refusals = {}, [], []
     for name, paths in subjects.items():
         try:
-            found, example = with_tables(name if len(subjects) > 1 else None, paths, tables, layout)
+            sought = name if len(subjects) > 1 else None
+            found, example, refusal = with_tables(sought, paths, tables, layout)
         except NeurodynError as error:
             errors.append(error)
             continue
+        refusals += [refusal] if refusal else []
         examples[name] = _without_signal(example)
         for key, own in found.items():
             files_by_key.setdefault(key, {})[name] = own if isinstance(own, list) else [own]
     if not examples:
         raise errors[0]
+    if refusals:
+        lines.append(f"# A table was not taken for events. {_on_one_line(refusals[0])}")
     fields = [name for name, example in examples.items() if "time" in example.dims]
     kept = max(fields, [name for name in examples if name not in fields], key=len)
     if others := [name for name in examples if name not in kept]:
@@ -191,5 +199,7 @@ def _without_signal(recording: xr.Dataset) -> xr.Dataset:
     """The guesses need the labels and the rate, and all subjects' signals may not fit in memory."""
     light = recording.drop_dims("spike", errors="ignore").drop_vars("signal", errors="ignore")
     if "time" in light.dims and "trial" not in light.dims:
+        if "event" in light.dims:  # those of the last second make no trial
+            light = light.isel(event=light["onset"].values < light["time"][-1].item() - 1)
         light = light.isel(time=[0, 1]).copy(deep=True)
     return light

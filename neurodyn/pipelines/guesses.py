@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError, listing
+from neurodyn.core.errors import listing
 from neurodyn.core.recording import as_text, column_values, table_along
 from neurodyn.core.timing import bandwidth, sampling_rate
 from neurodyn.preprocess.power import BANDS
@@ -18,7 +18,20 @@ _LIKELY = re.compile(
     "choice|chosen|condition|trial_type|class|stimulus|outcome|code", re.IGNORECASE
 )
 _UNLIKELY = re.compile("run|block|session|duration|sample|index|channel", re.IGNORECASE)
+_RESPONSES = re.compile("press|response", re.IGNORECASE)
 _ANCHORS = re.compile("press|response|stim|offer|cue", re.IGNORECASE)
+_WITHOUT_EVENTS = (
+    "",
+    "# No events were found. Under [data], name a table of them, with a row per trial:",
+    '#   events = "{subject}/trials.csv"',
+    '#   onset_column = "cue_time"',
+    '# or the channel that marks them: trigger = "DC1"',
+    "[trials]",
+    "window = [0, 1]  # a guess, in seconds from the event",
+    "",
+    "[[decode]]",
+    'label = "label"  # a column of that table',
+)
 
 
 def toml(value: Any) -> str:
@@ -36,24 +49,23 @@ def guessed_sections(recordings: list[xr.Dataset]) -> list[str]:
     tables = [_as_text(table_along(own, "trial" if cut else "event")) for own in recordings]
     tables = [table for table in tables if len(table)]
     if not tables:
-        raise NeurodynError(
-            "The recordings have no events, and no table of events fits them. Put a table with a "
-            "column onset beside each, with the subject's name in its path."
-        )
+        return [*_features(recordings, cut), *_WITHOUT_EVENTS]
     events = [] if cut else _shared_classes(tables, "label")
     event = max(events, key=lambda name: bool(_ANCHORS.search(name)), default=None)
     own = [table[table["label"] == event] for table in tables] if event else tables
     labels = _labels(own)
     trials = ["", "[trials]"]
-    if labels and event:
+    if labels and event and events != ["event"]:  # which a table without labels calls its rows
         trials.append(f"event = {toml(event)}  {_guess(events)}")
-    elif events:
+    elif events and not labels:
         own, labels = tables, ["label"]
         trials.append(f"event = {toml(events)}  # a guess")
     label = labels[0] if labels else "label"
     if not cut:
-        stop = 1 if "time" in first.dims else 0.5
-        trials.append(f"window = [0, {stop}]  # a guess, in seconds from the event")
+        length = 1 if "time" in first.dims else 0.5
+        # After a response, the movement itself would give the choice away.
+        window = [-length, 0] if labels and _RESPONSES.search(event or "") else [0, length]
+        trials.append(f"window = {window}  # a guess, in seconds from the event")
     else:
         trials.append("# window = [0, 1]  # in seconds; by default, all of each trial")
     classes = _shared_classes(own, label)

@@ -4,6 +4,7 @@ The real functions run, so no check can drift from the work that it stands for.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +12,14 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.channels import take_channels
-from neurodyn.core.errors import collected_warnings, unknown
+from neurodyn.core.errors import NeurodynError, collected_warnings, unknown
 from neurodyn.core.recording import as_spelled, names_along
 from neurodyn.core.timing import sampling_rate, window_slice
+from neurodyn.decoding.folds import make_folds
+from neurodyn.decoding.labels import encode_classes, trial_values
 from neurodyn.pipelines import preparation
 from neurodyn.pipelines.analyses.base import Analysis
+from neurodyn.pipelines.analyses.decoder_base import LabelAnalysis
 from neurodyn.pipelines.analyses.tuning_base import Tuning
 from neurodyn.pipelines.choice_tables import ChoiceAnalysis
 from neurodyn.pipelines.cleaning import clean
@@ -27,6 +31,7 @@ from neurodyn.pipelines.subject import Subject
 from neurodyn.preprocess.power import band_filters
 from neurodyn.preprocess.references import rereference
 from neurodyn.preprocess.regions import channels_by
+from neurodyn.preprocess.selection import select_trials
 
 READING = "reading"
 # The keys of any section that name a column of the trials.
@@ -62,6 +67,10 @@ def rehearse(study: Study, settings: SubjectSection, sources: list[Source]) -> F
                 found.facts = {"trials": len(subject.behavior)}  # type: ignore[arg-type]
         for name, analysis in study.analyses():
             _try_analysis(analysis, subject, columns, found.of_analyses[name])
+            sound = not (found.of_analyses[name] or found.of_data["[trials]"])
+            if subject and sound and isinstance(analysis, LabelAnalysis):
+                with attempt(found.of_analyses[name]):
+                    _try_folds(analysis, subject, study.seed)
     return found
 
 
@@ -154,6 +163,18 @@ def _try_analysis(
     for name in named if columns else []:
         if columns and as_spelled(name, columns) not in [*columns, "trial"]:
             faults.append(str(unknown("label", name, columns)))
+
+
+def _try_folds(analysis: LabelAnalysis, subject: Subject, seed: int) -> None:
+    """Whether every trial has a label, and every class enough trials."""
+    activity = analysis.activity(subject)
+    with suppress(NeurodynError):  # silence has no logarithm, and so may seem unobserved
+        activity = analysis.trials(subject)
+    if catch := getattr(analysis, "catch", None):
+        activity = select_trials(activity, exclude=catch)
+    classes, codes = encode_classes(trial_values(activity, analysis.label))
+    groups = trial_values(activity, analysis.groups, "group") if analysis.groups else None
+    make_folds(analysis.cv, classes, codes, groups, seed)
 
 
 def _columns(analysis: Analysis, subject: Subject) -> list[str]:

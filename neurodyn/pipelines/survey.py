@@ -12,10 +12,11 @@ import xarray as xr
 from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.io.detect import CONTAINER_SUFFIXES, formats_of
 from neurodyn.io.layouts.schema import bundled_layouts
+from neurodyn.io.netcdf import is_stored, read_stored
 from neurodyn.io.read import read
 from neurodyn.io.spikes.table import SPIKE_TABLE
 from neurodyn.pipelines.companions import files_of
-from neurodyn.pipelines.inputs import STATE, Source, natural_order
+from neurodyn.pipelines.inputs import Source, folders_under, natural_order
 
 _TABLE = re.compile(r".*\.(csv|tsv|xlsx|txt)(\.gz)?", re.IGNORECASE)
 _HEADERS = (".vhdr", ".set", ".lay")
@@ -27,10 +28,7 @@ _RAW = re.compile(r"[-_](raw|i?eeg|epo)$")
 def recordings_and_tables(folder: Path, layout: str | None) -> tuple[list[Path], list[Path], Any]:
     """One path for each recording, the tables, and the layout that the recordings need."""
     recordings, tables, containers = [], [], []
-    for root, folders, names in os.walk(folder):
-        here = Path(root)
-        folders[:] = [f for f in folders if f[0] != "." and not (here / f / STATE).exists()]
-        files = [here / name for name in names if not name.startswith((".", "~$"))]
+    for here, files in folders_under(folder):
         tables += [file for file in files if _TABLE.fullmatch(file.name)]
         containers += [file for file in files if file.suffix.lower() in CONTAINER_SUFFIXES]
         if not layout:
@@ -65,13 +63,19 @@ def by_subject(folder: Path, recordings: list[Path]) -> dict[str, list[Path]]:
         _RAW.sub("", _RUN.sub("", path.name.removesuffix(".gz").rsplit(".", 1)[0]))
         for path in recordings
     ]
-    # In "hga_s-1", the name is what follows the last _ that all files share.
-    start = len(re.sub(r"[^_]*$", "", shared_start(stems))) if len(set(stems)) > 1 else 0
     found = defaultdict(list)
-    for path, place, stem in zip(recordings, places, stems, strict=True):
-        name = place[shared] if len(place) > shared else stem[start:].strip(" .")
+    for path, place, stem in zip(recordings, places, _without_shared_words(stems), strict=True):
+        name = place[shared] if len(place) > shared else stem.strip(" .")
         found[folder.name if name.lower() in _NO_NAMES else name].append(path)
     return {name: found[name] for name in sorted(found, key=natural_order)}
+
+
+def _without_shared_words(stems: list[str]) -> list[str]:
+    """The names in "hga_s-1_task" and "hga_s-4_task" are s-1 and s-4."""
+    words = [stem.split("_") for stem in stems]
+    start, end = len(shared_start(words)), len(shared_start([own[::-1] for own in words]))
+    names = ["_".join(own[start : len(own) - end]) for own in words]
+    return names if all(names) else stems
 
 
 def shared_start(items: list[Any]) -> Any:
@@ -81,9 +85,9 @@ def shared_start(items: list[Any]) -> Any:
 
 def with_tables(
     name: str | None, paths: list[Path], tables: list[Path], layout: str | None
-) -> tuple[dict[str, Any], xr.Dataset]:
-    """The subject's tables, by what they turn out to fit, and its recording read with them."""
-    word = re.compile(rf"(?<![^\W_]){re.escape(name or '')}(?![^\W_])")
+) -> tuple[dict[str, Any], xr.Dataset, str]:
+    """The subject's tables by what they fit, its recording with them, and why none holds events."""
+    word = re.compile(rf"(?<![^\W_]){re.escape(name or '')}(?![^\W_])", re.IGNORECASE)
     top = Path(os.path.commonpath([*paths, *tables]))
     own = [table for table in tables if not name or word.search(str(table.relative_to(top)))]
     found: dict[str, Any] = {}
@@ -98,15 +102,22 @@ def with_tables(
     for_runs = [
         [t for t in rest if t.parent == f] for f, n in folders.items() if n == len(paths) > 1
     ]
+    refusal = ""
     for events in [*for_runs, *rest]:
-        with suppress(NeurodynError):
-            return found | {"events": events}, read(paths, layout=layout, events=events, **found)
-    return found, recording
+        try:
+            with_events = read(paths, layout=layout, events=events, **found)
+        except NeurodynError as error:
+            refusal = refusal or str(error)
+        else:
+            return found | {"events": events}, with_events, ""
+    return found, recording, refusal
 
 
 def _is_recording(path: Path) -> bool:
     with suppress(NeurodynError):
         formats = formats_of(path)
+        if path.is_file() and is_stored(path) and read_stored(path)[0] != "data":
+            return False  # a fitted model, or an ensemble of networks
         if formats == [SPIKE_TABLE] or path.name.endswith("eve.fif"):
             read(path)  # most such files hold events
         return bool(formats)

@@ -107,6 +107,15 @@ def test_an_analysis_window_and_rules_are_checked_too(data):
     assert table.iloc[2].tolist() == ["p10", 1, 3, 20, 15.0]
 
 
+def test_labels_that_no_folds_could_split_are_found_first(data):
+    labels = {"same": "x", "rare": ["x"] * 17 + ["y"] * 3, "holed": ["x", "y"] * 9 + ["x", ""]}
+    pd.DataFrame(labels).to_csv(data / "labels.csv", index=False)
+    sections = [{"label": name} for name in labels] + [{"label": "rare", "cv": 3}]
+    study = {"data": {"recording": "{subject}.nc", "events": "labels.csv"}, "decode": sections}
+    with pytest.raises(nd.NeurodynError, match=r'(?s)3 problems.*two classes.*"y" has 3.*missing'):
+        nd.check_study(study, data=data)
+
+
 def test_checks_see_every_region(project):
     files = {"recording": "{subject}/ieeg.edf", "events": "{subject}/events.csv"}
     study = {"data": files | {"channels": "{subject}/channels.csv"}, "trials": {"window": [-1, 0]}}
@@ -184,12 +193,31 @@ def test_a_draft_of_real_files_passes_the_checks(folder, subjects, line, real_da
     assert len(nd.check_study(tmp_path / "study.toml")) == subjects
 
 
+def test_a_draft_follows_links_shortens_names_and_says_what_to_mend(project, tmp_path):
+    sample, data = project / "sample_data", tmp_path / "data"
+    (tmp_path / "elsewhere").mkdir()
+    data.mkdir()
+    (data / "raw").symlink_to(tmp_path / "elsewhere")
+    (data / "raw/loop").symlink_to(data)
+    shutil.copy(sample / "networks/juice.nc", data)
+    for name in ("P1", "P2"):
+        nd.save(nd.from_array(np.ones((2, 3000)), sfreq=10), data / f"raw/lab_{name}_task.nc")
+        table = pd.DataFrame({"cue": np.arange(20) * 5, "choice": ["x", "y"] * 10})
+        table.to_csv(data / f"{name.lower()} log.csv", index=False)
+    text = nd.draft_study(data)
+    assert 'recording = "raw/lab_{subject}_task.nc"' in text
+    assert 'p1 log.csv: no column "onset"' in text
+    assert "TO MEND: P1, P2: [trials]: The recording has no events" in text
+    assert "juice" not in text
+
+
 def test_a_draft_pairs_tables_with_recordings_and_overwrites_nothing(project, tmp_path):
     for name in ("p1", "p10"):
         for kind in ("ieeg.edf", "events.csv", "channels.csv"):
             shutil.copy(project / "sample_data/sim-01" / kind, tmp_path / f"{name}_{kind}")
     text = nd.draft_study(tmp_path, out=tmp_path / "study.toml")
-    lines = ('events = "{subject}_events.csv"', 'channels = "{subject}_channels.csv"', '"choice"')
+    lines = ['events = "{subject}_events.csv"', 'channels = "{subject}_channels.csv"']
+    lines += ['label = "choice"', 'event = "press"', "window = [-1, 0]"]
     assert [line for line in lines if line not in text] == []
     assert nd.check_study(tmp_path / "study.toml")["subject"].tolist() == ["p1", "p10"]
     with pytest.raises(nd.NeurodynError, match="it exists"):
