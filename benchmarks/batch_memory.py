@@ -39,7 +39,7 @@ def measured(folder: Path) -> str:
     if status:
         raise SystemExit((folder / "results/run.log").read_text())
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return f"{megabytes:.0f} MB at the peak, {usage.ru_utime + usage.ru_stime:.0f} s of CPU time"
+    return f"{megabytes:.0f} MiB at the peak, {usage.ru_utime + usage.ru_stime:.0f} s of CPU time"
 
 
 if __name__ == "__main__":

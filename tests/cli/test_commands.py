@@ -1,9 +1,15 @@
+import re
 import sys
 
 import pandas as pd
 import pytest
+import typer
 
-from neurodyn.cli.main import main
+from neurodyn.cli.main import app, main
+from neurodyn.pipelines import sections
+from neurodyn.pipelines.analyses.decode import Decode
+from neurodyn.pipelines.job_queues import ClusterSection
+from neurodyn.pipelines.study import _model
 from tests.pipelines.probes import write_subjects
 
 
@@ -88,5 +94,17 @@ def test_a_drafted_study_runs_and_a_corrupt_subject_fails_it(neurodyn, tmp_path)
     assert status == 1
     assert all(line in err for line in ("p2: FAILED", "[2/2] p1: finished"))
     assert set(pd.read_csv(tmp_path / "results/study/scores.csv")["subject"]) == {"p1"}
+    assert "p2 failed" in (tmp_path / "results/study/report.html").read_text(encoding="utf-8")
     (data / "p2.nc").unlink()
     assert "The cache has the work" in neurodyn("run study.toml --dry-run")[1]
+
+
+def test_the_reference_names_every_option_section_and_key(project):
+    page = (project / "docs/study-file.md").read_text(encoding="utf-8")
+    quoted = " ".join(re.findall("`([^`]+)`", re.sub("(?s)```.*?```", "", page)))
+    kinds = [own for name, own in vars(sections).items() if name.endswith("Section")]
+    fields = [own.model_fields for own in (*kinds, ClusterSection, Decode, _model())]
+    names = {field.alias or name for own in fields for name, field in own.items()}
+    for command in typer.main.get_command(app).commands.values():
+        names |= {flag for option in command.params for flag in option.opts if "--" in flag}
+    assert names - set(re.findall(r"[\w-]+", quoted)) == set()
