@@ -107,7 +107,7 @@ class DecoderAnalysis(LabelAnalysis):
 
     def standing(self) -> dict[str, str]:
         auto = self.n_latents == "auto"
-        size = self.n_latents if isinstance(self.n_latents, int) else f"up to {_PAPERS_LATENTS}"
+        size = self.n_latents if isinstance(self.n_latents, int) else f"at most {_PAPERS_LATENTS}"
         band = "" if self.max_warp is None else f", by {self.max_warp:g} s at most"
         return super().standing() | {
             "PCA": f"PCA reduced the features to {size} principal components.",
