@@ -177,7 +177,8 @@ def _check_sections(plan: Plan, folder: Path) -> None:
     for name, analysis in study.joint_analyses():
         texts = analysis.problems(list(plan.findings), [name for name, _ in networks])
         plan.mistakes += [f"{name}: {text}" for text in texts]
-    for name, section in [*networks, *study.joint_analyses()]:
+    sections: list[tuple[str, Any]] = [*networks, *study.joint_analyses()]
+    for name, section in sections:
         with attempt(plan.mistakes, name):
             files = section.files(folder)
             plan.other_files += files

@@ -30,8 +30,8 @@ _OF_FIF = re.compile(r"([-_](raw|meg|i?eeg))?\.fif$|_split-\d+.*", re.IGNORECASE
 def files_of(source: Source) -> list[Path]:
     """The files of one call of `nd.read`. One too many costs a needless run; one too few, truth."""
     named = [source.options.get("events"), source.options.get("channels")]
-    found = [p for item in named for p in (item if isinstance(item, list) else [item])]
-    found = [path for path in found if isinstance(path, Path)]
+    given = [p for item in named for p in (item if isinstance(item, list) else [item])]
+    found = [path for path in given if isinstance(path, Path)]
     layout = source.options.get("layout")
     for path in source.paths:
         found += _with_layout(path, layout_path(layout)) if layout else _with_companions(path)

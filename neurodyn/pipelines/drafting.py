@@ -111,8 +111,8 @@ def _of_files(folder: Path, layout: str | None) -> tuple[list[str], list[xr.Data
         files = _pattern(folder, {"": recordings}) or _relative(folder, recordings)
         lines += ["", "[[subjects]]", 'name = "pooled"', f"recording = {toml(files)}"]
         lines.append("separate_sessions = true  # a guess: the neurons were not recorded together")
-        examples = [read(path, layout=layout) for path in recordings[:_LEAST_SESSIONS]]
-        return lines, [own.assign_attrs(separate_sessions=True) for own in examples]
+        sessions = [read(path, layout=layout) for path in recordings[:_LEAST_SESSIONS]]
+        return lines, [own.assign_attrs(separate_sessions=True) for own in sessions]
     files_by_key: dict[str, dict[str, list[Path]]] = {"recording": subjects}
     examples, errors, refusals = {}, [], []
     for name, paths in subjects.items():

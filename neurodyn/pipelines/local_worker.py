@@ -9,9 +9,10 @@ import os
 import sys
 import threading
 import time
+from typing import Any
 
 # A long compiled loop is no sign of death, and an item whose worker dies is for us to retry.
-LOCAL_SETTINGS = {
+LOCAL_SETTINGS: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.http.routes": [],

@@ -47,12 +47,12 @@ def prepare(study: Study, settings: SubjectSection, sources: Sequence[Source]) -
     return with_voltage(subject, study, partial(cut_trials, settings=settings, sources=sources))
 
 
-def with_voltage(subject: Subject, study: Study, cut: Callable[[Study], Any]) -> Subject:
+def with_voltage(subject: Subject, study: Study, cut: Callable[..., Any]) -> Subject:
     """Let analyses ask for the cleaned signal, which is too large to keep for all."""
 
     def voltage() -> xr.DataArray:
         rules = study.trials.model_copy(update={"baseline": None, "zscore": False})
-        trials = cut(study.model_copy(update={"power": None}))
+        trials = cut(study.model_copy(update={"power": None}), with_spectra=False)
         return next(iter(selected(subject.name, rules, **trials).sessions.values()))
 
     # Spectra are taken of every signal but spikes and band power.
@@ -68,16 +68,26 @@ def cut_trials(
     settings: SubjectSection,
     sources: Sequence[Source],
     remember: Remember = lambda what, work: work(),
+    *,
+    with_spectra: bool = True,
 ) -> dict[str, Any]:
     """The long part: the ``sessions`` with all their trials, and the ``spectra`` on the way."""
     sessions, spectra = {}, dict[str, xr.DataArray]()
+
+    def keep_spectrum(recording: xr.Dataset, stage: str) -> None:
+        long = recording.sizes["time"] >= _LEAST_SAMPLES_FOR_A_SPECTRUM
+        if with_spectra and long and "band" not in recording.dims and stage not in spectra:
+            spectra[stage] = spectrum(recording)
+
     for source, name in track(list(zip(sources, session_names(sources), strict=True)), "Reading"):
         recording = read_source(source)
         own = remember if len(sources) == 1 else _within(name, remember)
         try:
             recording = without_named_channels(recording, settings)
             if "signal" in recording:
-                sessions[name] = _from_fields(recording, own_study(study, settings), spectra, own)
+                sessions[name] = _from_fields(
+                    recording, own_study(study, settings), keep_spectrum, own
+                )
             else:
                 sessions[name] = from_spikes(recording, study)
         except NeurodynError as error:
@@ -172,17 +182,20 @@ def usable_fields(recording: xr.Dataset, study: Study) -> xr.Dataset:
 
 
 def _from_fields(
-    recording: xr.Dataset, study: Study, spectra: dict[str, xr.DataArray], remember: Remember
+    recording: xr.Dataset,
+    study: Study,
+    keep_spectrum: Callable[[xr.Dataset, str], None],
+    remember: Remember,
 ) -> xr.DataArray:
     recording, bad_trials = usable_fields(recording, study), {}
-    _keep_spectrum(recording, "As recorded", spectra)
+    keep_spectrum(recording, "As recorded")
     if study.clean:
         # First, since a filter rounds off saturation and a reference spreads one channel's noise.
         if study.clean.find_bad_channels:
             found = remember("bad channels", partial(find_bad_channels, recording))
             recording = drop_channels(recording, found)
         recording = clean(recording, study.clean)
-        _keep_spectrum(recording, "After cleaning", spectra)
+        keep_spectrum(recording, "After cleaning")
         if study.clean.find_bad_trials:
             bad_trials = remember(
                 "bad trials", lambda: find_bad_trials(epochs_of(recording, study.trials))
@@ -214,11 +227,6 @@ def _with_edge_note(power: xr.Dataset) -> xr.Dataset:
         f"{last - edge:.2f} s rests partly on mirrored samples."
     )
     return with_note(power, note, warning=False)
-
-
-def _keep_spectrum(recording: xr.Dataset, stage: str, spectra: dict[str, xr.DataArray]) -> None:
-    if "band" not in recording.dims and recording.sizes["time"] >= _LEAST_SAMPLES_FOR_A_SPECTRUM:
-        spectra.setdefault(stage, spectrum(recording))
 
 
 def _event(trials: TrialsSection) -> Any:

@@ -38,6 +38,7 @@ READING = "reading"
 _LABEL_KEYS = ("label", "groups", "choice")
 _TUNING_KEYS = ("labels", "regressors", "covariates", "by", "where")
 _OWN_KEYS = {"rdm": ("by",), "trajectories": ("by", "average_by"), "accuracy_by": ("by",)}
+_BY_CHANNELS = ("time_frequency", "pca_variance", "sweep_decoding", "decode_regions")
 
 Faults = dict[str, list[str]]
 
@@ -182,6 +183,8 @@ def _columns(analysis: Analysis, subject: Subject) -> list[str]:
     if isinstance(analysis, ChoiceAnalysis):
         return analysis.columns(subject)
     activities = analysis.activities(subject)
+    if analysis.section in _BY_CHANNELS and getattr(analysis, "by", None) == "region":
+        channels_by(activities[0], "region")
     return list(dict.fromkeys(name for own in activities for name in names_along(own, "trial")))
 
 

@@ -102,8 +102,8 @@ class SubjectWork:
         done.report.notes = _kinds_first(list(dict.fromkeys(done.report.notes + remarks)))
         return done
 
-    def _cut(self, study: Study) -> dict[str, Any]:
-        work = partial(cut_trials, study, self.settings, self.sources, self._remember)
+    def _cut(self, study: Study, **options: bool) -> dict[str, Any]:
+        work = partial(cut_trials, study, self.settings, self.sources, self._remember, **options)
         return self._if_unchanged(work)
 
     def _step(self, what: str, needs: dict[str, Any]) -> Step:

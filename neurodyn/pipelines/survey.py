@@ -27,7 +27,7 @@ _RAW = re.compile(r"[-_](raw|i?eeg|epo)$")
 
 def recordings_and_tables(folder: Path, layout: str | None) -> tuple[list[Path], list[Path], Any]:
     """One path for each recording, the tables, and the layout that the recordings need."""
-    recordings, tables, containers = [], [], []
+    recordings, tables, containers = list[Path](), [], []
     for here, files in folders_under(folder):
         tables += [file for file in files if _TABLE.fullmatch(file.name)]
         containers += [file for file in files if file.suffix.lower() in CONTAINER_SUFFIXES]

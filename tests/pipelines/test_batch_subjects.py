@@ -116,6 +116,12 @@ def test_labels_that_no_folds_could_split_are_found_first(data):
         nd.check_study(study, data=data)
 
 
+def test_regions_that_are_needed_and_missing_are_found_first(data):
+    study = {"data": {"recording": "{subject}.nc"}, "pca_variance": [{"by": False}, {}]}
+    with pytest.raises(nd.NeurodynError, match=r'^p1, p2, p10: pca_variance-2: .*column "region"'):
+        nd.check_study(study, data=data)
+
+
 def test_checks_see_every_region(project):
     files = {"recording": "{subject}/ieeg.edf", "events": "{subject}/events.csv"}
     study = {"data": files | {"channels": "{subject}/channels.csv"}, "trials": {"window": [-1, 0]}}
