@@ -1,5 +1,6 @@
 """A comparison of models with one recording, as a report's scores, exhibits and sentences."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from neurodyn.core.errors import listing
+from neurodyn.core.errors import counted, listing
 from neurodyn.report.content import Exhibit, Method, Panel, Score, Table
 from neurodyn.report.figures.ranking import plot_ranking
 from neurodyn.report.prose import series
@@ -76,7 +77,7 @@ def comparison_scores(result: xr.Dataset) -> list[Score]:
 
 
 def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
-    """The ranking, its numbers, and the tests."""
+    """The ranking, its numbers, the tests, and what was left out."""
     own, settings = result.squeeze("recording"), result.attrs["history"][-1]["parameters"]
     name, level = own["recording"].item(), f"{100 * (1 - settings['alpha']):g}%"
     units = "channels, trials" if settings["n_splits"] else "channels"
@@ -105,7 +106,21 @@ def comparison_exhibits(result: xr.Dataset) -> list[Exhibit]:
             f'samples. The correction ("{settings["correction"]}") is over this table.'
         )
         exhibits.append(Table.of(pd.DataFrame(tests), f"Differences on {name}", caption))
+    if left_out := _left_out(result, name):
+        caption = "The comparison left these out, beyond what the subject's preparation did."
+        exhibits.append(Table.of(pd.DataFrame(left_out), f"Left out of {name}", caption))
     return exhibits
+
+
+def _left_out(result: xr.Dataset, recording: str) -> list[dict[str, Any]]:
+    prefix, names = f"{recording}: ", defaultdict(list)
+    for entry in result.attrs.get("dropped", []):
+        if str(entry["name"]).startswith(prefix):
+            names[entry["kind"], entry["reason"]].append(entry["name"].removeprefix(prefix))
+    return [
+        {"Left out": counted(len(own), kind), "Why": reason, "Which": "; ".join(own)}
+        for (kind, reason), own in names.items()
+    ]
 
 
 def _options(options: Mapping[str, Any]) -> str:
@@ -120,7 +135,8 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
     """What a ``[[compare]]`` section did."""
     parts = []
     if settings["networks"] != []:
-        parts.append("Networks were run on each recording's own trials.")
+        sure = settings["networks"] or not settings["models"]
+        parts.append(f"{'The' if sure else 'Any'} networks ran on each recording's own trials.")
         if settings["offers"]:
             parts.append(
                 "Offers were converted to values by each recording's indifference point, and "
@@ -136,13 +152,13 @@ def comparison_methods(settings: Mapping[str, Any]) -> Method:
         for name, own in settings["bins"].items()
     ]
     parts.append(
-        f"Conditions were matched by {listing(labels) if labels else 'all shared labels'}, and "
+        f"Conditions were matched by {series(labels) if labels else 'all shared labels'}, and "
         f"a channel needed {settings['min_trials']} trials of each condition that was kept."
     )
     if settings["events"]:
         margins = settings["margins"] or (0, 0)
         parts.append(
-            f"Time was warped linearly between the events {listing(settings['events'])}, with "
+            f"Time was warped linearly between the events {series(settings['events'])}, with "
             f"{margins[0]:g} s before and {margins[1]:g} s after them."
         )
     elif settings["windows"]:

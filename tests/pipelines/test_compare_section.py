@@ -49,7 +49,11 @@ def test_neurons_from_a_network_are_assigned_to_its_task(tmp_path):
         **QUICK,
     )
     others = {kind: own.select([1, 2]) for kind, own in ensembles.items()}
-    outcome = section.run(Materials(0, tmp_path, {"m": Subject("m", {"s": neurons})}, others))
+    neurons[:, 0] = 0
+    with pytest.warns(nd.NeurodynWarning, match="silent or constant"):
+        outcome = section.run(Materials(0, tmp_path, {"m": Subject("m", {"s": neurons})}, others))
+    assert outcome.panels[-1].title == "Left out of m"
+    assert "neuron 0;" in str(outcome.panels[-1])
     found = outcome.results["m"].squeeze()
     ranks = found["rank"].to_series()
     assert set(ranks.index) == {"source", "order", "juice", "untrained"}
