@@ -5,7 +5,6 @@ import subprocess
 import sys
 
 import pandas as pd
-import pytest
 
 
 def python(*arguments, **options):
@@ -16,34 +15,50 @@ def python(*arguments, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_installed_copy_where_nothing_is_writable(source, project, tmp_path):
-    if source == "wheel":
-        python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, project)
-        (package,) = tmp_path.glob("*.whl")
-    elif (project / ".git").exists():
-        package = f"git+{project.resolve().as_uri()}"
-    else:
-        pytest.skip("not a git checkout")
-    site = tmp_path / "site"
+def install(package, site):
+    """Returns the installed files, but for the record of where they came from."""
     offline = ("--no-index", "--no-deps", "--no-build-isolation", "--no-compile")
     python("-m", "pip", "install", *offline, "--target", site, package)
+    files = [path for path in site.rglob("*") if path.is_file()]
+    origin = ("RECORD", "direct_url.json")
+    return {path.relative_to(site): path.read_bytes() for path in files if path.name not in origin}
+
+
+def check_demo(site):
     # Permissions don't stop root, but a file where a cache folder should go stops everyone.
     for folder in [path.parent for path in site.rglob("__init__.py")]:
         (folder / "__pycache__").touch()
-    (tmp_path / "home").touch()
+    home, out = site.parent / "home", site.parent / "neurodyn-demo"
+    home.touch()
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
-    environment |= {"PYTHONPATH": str(site), "HOME": str(tmp_path / "home")}
-    outside = {"cwd": tmp_path, "env": environment}
+    environment |= {"PYTHONPATH": str(site), "HOME": str(home)}
+    outside = {"cwd": site.parent, "env": environment}
 
     assert str(site) in python("-c", "import neurodyn; print(neurodyn.__file__)", **outside)
-    python(site / "bin" / "neurodyn", "demo", **outside)
-    scores = pd.read_csv(tmp_path / "neurodyn-demo" / "scores.csv")
+    printed = python(site / "bin" / "neurodyn", "demo", **outside)
+    reports = [site.parent / line.split()[-1] for line in printed.splitlines()[-2:]]
+    assert reports == [out / "report.html", out / "comparison" / "report.html"]
+    assert sum(page.read_text("utf-8").count("<img") for page in out.rglob("report.html")) == 14
+    scores = pd.read_csv(out / "scores.csv")
     assert len(scores) == 12
     assert scores.groupby("subject")["value"].mean().between(0.65, 0.85).all()
-    pages = (tmp_path / "neurodyn-demo").rglob("report.html")
-    assert sum(page.read_text("utf-8").count("<img") for page in pages) == 14
-    compared = pd.read_csv(tmp_path / "neurodyn-demo" / "comparison" / "scores.csv")
-    assert set(compared["method"]) == {"juice", "order", "untrained", "other half"}
+    compared = pd.read_csv(out / "comparison" / "scores.csv")
     assert compared["value"].notna().all()
+    cka = compared[compared["measure"] == "cka"].set_index("method")
+    assert cka.loc["untrained", "low"] > cka.loc[["juice", "order"], "high"].max()
     assert (site / "neurodyn" / "_bundled" / "io" / "monkey-lfp.toml").exists()
+
+
+def test_the_demo_runs_from_a_wheel_and_from_git_where_nothing_is_writable(project, tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, project)
+    (wheel,) = tmp_path.glob("*.whl")
+    packages = {"wheel": wheel}
+    if (project / ".git").exists():
+        packages["git"] = f"git+{project.resolve().as_uri()}"
+    checked = []
+    for source, package in packages.items():
+        site = tmp_path / source / "site"
+        # In a clean checkout the two are the same byte for byte, and one run shows both to work.
+        if (files := install(package, site)) not in checked:
+            check_demo(site)
+            checked.append(files)
