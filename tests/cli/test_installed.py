@@ -38,7 +38,7 @@ def check_demo(site):
     printed = python(site / "bin" / "neurodyn", "demo", **outside)
     reports = [site.parent / line.split()[-1] for line in printed.splitlines()[-2:]]
     assert reports == [out / "report.html", out / "comparison" / "report.html"]
-    assert sum(page.read_text("utf-8").count("<img") for page in out.rglob("report.html")) == 14
+    assert sum(page.read_text("utf-8").count("<img") for page in out.rglob("report.html")) == 15
     scores = pd.read_csv(out / "scores.csv")
     assert len(scores) == 12
     assert scores.groupby("subject")["value"].mean().between(0.65, 0.85).all()
