@@ -93,7 +93,7 @@ class Group:
             for name, joint in self.study.joint_analyses():
                 with attempt(errors, name):
                     self._run_joint(name, joint)
-        self.report.notes += [text for text in warned if not text.endswith(SEE_DROPPED)]
+        self.report.notes += dict.fromkeys(text.removesuffix(f" {SEE_DROPPED}") for text in warned)
 
     def _result(self, step: Step, work: Callable[[], Any], **options: Any) -> Any:
         with holding(active_cache, (self.store, step.label)):

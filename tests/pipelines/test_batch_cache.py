@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import neurodyn as nd
+from neurodyn.core.history import with_dropped
 from neurodyn.pipelines import store
 from neurodyn.pipelines.analyses.base import Outcome
 from neurodyn.pipelines.analyses.joint import JointAnalysis
@@ -206,7 +207,7 @@ class OfOne(JointAnalysis):
     def run(self, materials):
         mean = next(iter(materials.subjects["a"].sessions.values())).mean()
         score = Score("", "", "subjects", len(materials.subjects))
-        return Outcome({"mean": mean}, [score])
+        return Outcome({"mean": with_dropped(mean, "channel", {"ch9": "silent"})}, [score])
 
     def methods(self):
         return Method("We took a mean.")
@@ -225,10 +226,12 @@ def test_a_joint_analysis_depends_on_what_it_asks_for(data, out):
     (data / "c.nc").write_bytes(b"damaged")
     report, _ = joint()
     assert report.scores["of_one"][0].value == 2
-    assert report.notes == ["of_one ran without c."]
+    assert report.notes == ["of_one ran without c.", "Left out 1 channel: ch9 (silent)."]
     assert nd.load(out / "joint/of_one/mean.nc") == pytest.approx(nd.load(data / "a.nc").mean())
     nd.save(nd.load(data / "b.nc")[:10], data / "b.nc")
-    assert "all, of_one" not in joint()[1]
+    again, steps = joint()
+    assert "all, of_one" not in steps
+    assert again.notes == report.notes
     shutil.copy(data / "b.nc", data / "a.nc")
     assert joint()[1]["all, of_one"] == "changed: subject a"
 
