@@ -15,6 +15,7 @@ from neurodyn.behavior.value_profile import PROFILE_DIMS
 from neurodyn.comparison.cue_geometry import POOLED, geometry_distance
 from neurodyn.core.compute import random_stream
 from neurodyn.core.group_statistics import group_test, steiger_test
+from neurodyn.core.history import Data
 from neurodyn.geometry.ccm_distance import ccm_cells
 
 MEASURES = (
@@ -71,7 +72,7 @@ def win_shares(distances: xr.Dataset, seed: int) -> xr.DataArray:
     return (scores == scores.min("cohort")).mean("resample")
 
 
-def own_and_other(retrained: xr.Dataset) -> xr.Dataset:
+def own_and_other(retrained: Data) -> Data:
     """Along ``tested_on``: means over the subjects ``trained_on``, and over the other subjects."""
     own = retrained["subject"] == retrained["trained_on"]
     masks = {"own": own, "other": ~own & (retrained["subject"] != POOLED)}

@@ -18,7 +18,7 @@ _CONSTRAINTS = ("information", "energy", "damage")
 
 class Pareto(Section):
     variant: Variant = CueTask().name
-    weights: OneOrMore[Positive] = Field(list(WEIGHTS), min_length=1)
+    weights: OneOrMore[Positive] = Field(default=list(WEIGHTS), min_length=1)
     n_models: Count = 2
 
 
@@ -52,7 +52,7 @@ def selection(found: Findings, result: xr.Dataset) -> None:
         "Distance to the neurons along training (Fig. 2c)",
         f"Each cohort's mean distances to all monkeys' neurons in {region}, at "
         f"{result.sizes['progress']} stages of training. Any shade lies below the 95% intervals of "
-        "all untrained cohorts. A cohort is selected if training shortens both its distances.",
+        "all untrained cohorts. A cohort is selected if both its distances fall significantly.",
     )
     ranking = result[["score", "win_share", "selected"]].reset_coords(drop=True).to_dataframe()
     ranking["selected"] = ranking["selected"].map({True: "yes", False: "no"})

@@ -65,11 +65,10 @@ class Findings:
         frame = test.reset_coords(drop=True).to_dataframe(list(test["difference"].dims))
         for key, row in frame.iterrows():
             cohort, *rest = key if isinstance(key, tuple) else [key]
-            measure, numbers = ", ".join(map(str, rest)), row[["difference", "low", "high"]]
+            measure = ", ".join(map(str, rest)) or estimate
+            value, low, high, p_value = row[["difference", "low", "high", "p_value"]]
             label = f"{name}{', simulated data' * bool(self.origin)}"
-            self.scores.append(
-                Score(label, cohort, measure or estimate, *numbers, p_value=row["p_value"])
-            )
+            self.scores.append(Score(label, cohort, measure, value, low, high, p_value=p_value))
         headings = {"difference": estimate, **_HEADINGS}
         frame = frame[[column for column in headings if column in frame]].rename(columns=headings)
         frame = frame.reset_index().rename(columns=lambda column: column.replace("_", " "))

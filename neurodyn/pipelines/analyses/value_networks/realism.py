@@ -58,8 +58,8 @@ def against_neurons(found: Findings, result: xr.Dataset) -> None:
     region, accuracy = result.attrs["region"], predictions(found)
     each = result["distance"].drop_sel(subject=POOLED).mean("subject").sel(metric="CCM", drop=True)
     twins = own_and_other(result["retrained_distance"]).sel(metric="CCM", drop=True)
-    stages = {"untrained": 0, "rational": -1}
-    stages = {name: each.isel(progress=place, drop=True) for name, place in stages.items()}
+    places = {"untrained": 0, "rational": -1}
+    stages = {name: each.isel(progress=place, drop=True) for name, place in places.items()}
     panels = {
         "Balanced accuracy for choices": accuracy,
         f"CCM distance to {region}": _side_by_side(stages, twins).sel(region=region),
@@ -111,7 +111,9 @@ def against_neurons(found: Findings, result: xr.Dataset) -> None:
 
 
 def cells(found: Findings, region: str) -> None:
-    recorded, rational, retrained = {}, {}, {}
+    recorded = {}
+    rational: dict[str, xr.DataArray] = {}
+    retrained: dict[str, xr.DataArray] = {}
     for name, (trials, neurons) in found.monkeys.items():
         profile = found.results["value_profiles"].sel(group=name)
         recorded[name] = cell_shares(_in_region(neurons, region), profile)

@@ -36,7 +36,7 @@ class Simulation(Section):
     irrational: Annotated[Number, Field(ge=0, lt=0.5)] = 0.2
     n_sessions: Count = 28
     n_trials: Count = 400
-    regions: dict[str, Count] = Field(REGIONS, min_length=1)
+    regions: dict[str, Count] = Field(default=REGIONS, min_length=1)
     mean_rate: Positive = 5.0
 
 
