@@ -17,6 +17,8 @@ from neurodyn.networks.base import BaseTask
 from neurodyn.networks.identity import describe, described
 
 _PARTS = ("weights", "snapshots", "training")
+# A snapshot stands for a stage within this share of training.
+_NEAR = 0.2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,7 +107,16 @@ class Ensemble:
         if not isinstance(progress, Real) or not 0 <= float(progress) <= 1:
             raise NeurodynError(f"progress={progress!r} must be a number from 0 to 1.")
         steps = self.snapshots["step"]
-        nearest = abs(steps - progress * steps.max("snapshot")).argmin("snapshot")
+        gaps = abs(steps - progress * steps.max("snapshot"))
+        nearest, worst = (
+            gaps.argmin("snapshot"),
+            (gaps.min("snapshot") / steps.max("snapshot")).max(),
+        )
+        if worst > _NEAR:
+            warn(
+                f"The snapshots nearest to progress={progress:g} are up to {worst.item():.0%} of "
+                "training away from it. Train with more n_snapshots."
+            )
         weights = self.snapshots.isel(snapshot=nearest).drop_vars("step")
         weights = weights.drop_vars("snapshot", errors="ignore")
         step = {"step": "at", "parameters": {"progress": float(progress)}}

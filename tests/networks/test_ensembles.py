@@ -233,6 +233,14 @@ def test_members_are_selected_by_label_position_or_mask(four):
         four.at(50)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_stage_with_no_snapshot_near_it_is_not_given_in_silence():
+    ensemble = nd.sample_networks("juice")
+    ensemble.at(0.9)
+    with pytest.warns(nd.NeurodynWarning, match="up to 40% of training away"):
+        assert ensemble.at(0.4).weights.equals(ensemble.at(0).weights)
+
+
 def test_changing_a_task_does_not_change_its_ensemble():
     task = Remember()
     ensemble = nd.train(task, **QUICK)

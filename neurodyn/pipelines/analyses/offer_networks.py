@@ -20,6 +20,7 @@ from neurodyn.report.prose import series
 from neurodyn.report.references import GU
 
 Surveys = Mapping[str, xr.Dataset]
+_WHOLE_ABOVE = 30
 
 
 class SurveyOfferNetworks(JointAnalysis):
@@ -105,7 +106,10 @@ def _table(surveys: Surveys) -> Table:
             row = rows.setdefault(measure, {"Measure": measure.replace("_", " ")})
             row[name] = _described(found.values)
             row[f"Gu et al., {survey.attrs['kind']}"] = getattr(found, survey.attrs["kind"])
-    caption = "The median over networks with their range, or how many networks have the property."
+    caption = (
+        "The median over networks with their range, or how many networks have the property. "
+        "Angles are in degrees."
+    )
     return Table.of(pd.DataFrame(list(rows.values())), "The networks beside the paper's", caption)
 
 
@@ -113,7 +117,8 @@ def _described(values: np.ndarray) -> str:
     if values.dtype == bool:
         return f"{values.sum()} of {len(values)}"
     known = pd.Series(values).dropna()
-    text = f"{known.median():.3g} ({known.min():.3g} to {known.max():.3g})"
+    form = "z.0f" if known.abs().max() > _WHOLE_ABOVE else "z.2f"
+    text = f"{known.median():{form}} ({known.min():{form}} to {known.max():{form}})"
     return text if len(known) == len(values) else f"{text}, of {len(known)}"
 
 
@@ -139,8 +144,9 @@ def _activity_panels(surveys: Surveys) -> Iterator[Exhibit]:
         offer_survey.plot_planes(surveys),
         "States and their flow (Figure 4)",
         "The first network's mean state for each pair of offers and order. Arrows are the flow "
-        "without offers. Red is juice A and blue juice B, darker for more. Fixed and slow "
-        "points are projected into the plane, and those beyond its edges are not shown.",
+        "without offers. Orange is juice A and blue juice B, darker for more. Fixed and slow "
+        "points are projected into the plane, and those beyond its edges are not shown. Each "
+        "axis gives its share of the variance.",
     )
     yield Panel.of(
         offer_survey.plot_geometry(surveys),
@@ -162,7 +168,8 @@ def _circuit_panels(surveys: Surveys, symmetric: xr.Dataset) -> Iterator[Exhibit
         offer_circuits.plot_all_circuits(surveys),
         "Every network's circuit",
         "Node 1 is the one that juice A excites more. Mutual inhibition lies at the lower left, "
-        "and feedforward excitation with feedback inhibition at the lower right.",
+        "and feedforward excitation with feedback inhibition at the lower right. Circuits with a "
+        "held-out R² of 0 or less appear only in the last panel.",
     )
     if any(survey["circuit_inhibition"].notnull().any() for survey in surveys.values()):
         found = [

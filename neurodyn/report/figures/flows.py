@@ -39,8 +39,11 @@ def draw_points(ax: Any, positions: xr.DataArray, kinds: xr.DataArray) -> None:
 
 
 def label_plane(ax: Any, shares: xr.DataArray) -> None:
+    """With one scale for both axes, so that angles are true."""
+    if shares.size > 1:
+        ax.set_aspect("equal", "datalim" if ax.get_autoscale_on() else "box")
     for axis, share in zip((ax.xaxis, ax.yaxis), shares, strict=False):
-        axis.set_label_text(f"{share['axis'].item()} ({share.item():.0%} of the variance)")
+        axis.set_label_text(f"{share['axis'].item()} ({share.item():.0%})")
 
 
 @styled

@@ -51,7 +51,9 @@ def plot_all_circuits(surveys: Surveys) -> Figure:
     weights, plane, fits = axes[0]
     for (name, survey), colour in zip(surveys.items(), colours(len(surveys)), strict=True):
         look = {"ms": 4, "c": colour, "alpha": 0.75, "label": name}
-        recurrent, values = survey["circuit_recurrent"].values, survey["circuit_eigenvalues"].values
+        # The weights of a fit that is worse than the mean say nothing, and can be huge.
+        fit = survey.isel(model=(survey["circuit_r_squared"] > 0).values)
+        recurrent, values = fit["circuit_recurrent"].values, fit["circuit_eigenvalues"].values
         weights.plot(recurrent[:, 1, 0], recurrent[:, 0, 1], "o", **look)
         plane.plot(values.real.ravel(), values.imag.ravel(), "o", **look)
         fits.plot(survey["circuit_train_r_squared"], survey["circuit_r_squared"], "o", **look)

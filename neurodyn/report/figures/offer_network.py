@@ -50,9 +50,8 @@ def draw_psychometric(ax: Any, net: xr.Dataset) -> None:
     ratios: Any = np.log(free["q_b"] / free["q_a"])
     shares = free["share_b"].groupby(ratios.round(9).rename("ratio")).mean()
     along = np.linspace(ratios.min().item(), ratios.max().item(), 200)
-    ax.plot(
-        along, curve(along, net.attrs["rho"], net.attrs["slope"]), c=COLOURS[4], label="Teacher"
-    )
+    taught = curve(along, net.attrs["teacher_rho"], net.attrs["teacher_slope"])
+    ax.plot(along, taught, c=COLOURS[4], label="Teacher")
     fitted = curve(along, net["indifference_point"].item(), net["slope"].item())
     ax.plot(along, fitted, c=COLOURS[0], label=f"Fit, ρ = {net['indifference_point'].item():.2f}")
     ax.plot(shares["ratio"], shares, "o", ms=3.5, c=COLOURS[0], label="Choices")

@@ -16,7 +16,7 @@ _PAIRS = (0, 2), (1, 2), (0, 1)
 
 
 def example(survey: xr.Dataset) -> xr.Dataset:
-    """The first network, which nobody chose for its looks."""
+    """The first network, so that no example is chosen for its looks."""
     return with_offers(survey.isel(model=0))
 
 
@@ -112,7 +112,7 @@ def _at_end(values: xr.DataArray, net: xr.Dataset, event: str) -> xr.DataArray:
 @styled
 def plot_planes(surveys: Surveys) -> Figure:
     """Figure 4: each example's states and flow in the plane of its principal components."""
-    figure, axes = grid(len(surveys), 3, height=3.1)
+    figure, axes = grid(len(surveys), 3, height=2.5)
     for row, (name, survey) in zip(axes, surveys.items(), strict=True):
         net = example(survey)
         panels.draw_plane(row[0], net, 1)
@@ -152,12 +152,16 @@ def plot_weights(surveys: Surveys) -> Figure:
         ):
             x, y = (survey["weight"].isel(model=0, term=term) for term in pair)
             ax.plot(x, y, "o", ms=3.5, c=colour, label="Units")
-            ax.set(xlabel=x["term"].item(), ylabel=y["term"].item())
+            ax.set(xlabel=_weight_label(x), ylabel=_weight_label(y))
             ax.set_title(f"{name}: r = {found[name].sel(pooling='pooled').values[0]:.2f}")
         pooled = {name: own.sel(pooling="pooled") for name, own in found.items()}
         draw_strips(row[-1], pooled, "r across units")
         row[-1].set_title(next(iter(found.values()))["pair"].item().capitalize())
     return figure
+
+
+def _weight_label(weights: xr.DataArray) -> str:
+    return f"Weight of {weights['term'].item().replace('_', ' ')}"
 
 
 @styled

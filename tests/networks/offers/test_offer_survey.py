@@ -9,7 +9,7 @@ import xarray as xr
 from sklearn.metrics import roc_auc_score
 
 import neurodyn as nd
-from neurodyn.networks.offers.survey.summary import inhibition_correlations
+from neurodyn.networks.offers.survey.summary import inhibition_correlations, measures
 from neurodyn.networks.offers.survey.survey import survey_trials
 from neurodyn.networks.samples import sample_networks
 from neurodyn.pipelines.analyses.offer_networks import SurveyOfferNetworks
@@ -101,6 +101,8 @@ def test_each_task_holds_its_own_choice_and_the_side_waits_for_the_cue(surveys):
 def test_the_study_reports_the_survey(out, surveys):
     scores = pd.read_csv(out / "scores.csv").set_index("measure")["value"]
     assert scores["axis_angle"] == pytest.approx(surveys["juice"]["axis_angle"].item(), rel=1e-3)
+    at_cue = surveys["juice"]["accuracy"].sel(label="chosen_order", time=2.49).item()
+    assert scores["order_decoding_at_cue"] == pytest.approx(at_cue, rel=1e-3)
     page = (out / "report.html").read_text("utf-8")
     assert all(f"(Figure {number})" in page for number in (1, 2, 4, 5, 7))
     assert "from 3 random starts" in SurveyOfferNetworks(n_restarts=3).methods().text
@@ -114,6 +116,13 @@ def test_inhibition_is_correlated_over_the_circuits_that_have_it():
     ((r, _, count),) = inhibition_correlations(survey).values()
     expected = np.corrcoef(np.delete([inhibition, angles], 2, axis=1))[0, 1]
     assert (r, count) == (pytest.approx(expected), 4)
+
+
+def test_the_change_of_bias_is_from_the_shortest_second_delay_to_the_longest(out):
+    survey = nd.load(out / "joint/survey_offer_networks/juice.nc").reindex(delay=[0.3, 0.5, 0.7])
+    assert "order_bias_change_with_delay2" not in measures(survey.isel(delay=[0]))
+    survey["delayed_order_bias"][0] = [[9, 9, 0], [0.5, 0.4, -0.25]]
+    assert measures(survey)["order_bias_change_with_delay2"].values == [-0.75]
 
 
 def test_what_cannot_be_surveyed_is_named():

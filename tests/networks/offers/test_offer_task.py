@@ -73,6 +73,7 @@ def test_the_target_is_the_side_of_the_taught_juice(kind, mapping, first, side):
         np.testing.assert_allclose(target[0, 300:], 1.0 if name == side else 0.2)
 
 
+@pytest.mark.filterwarnings("ignore:.*choices are separated")
 @pytest.mark.parametrize("kind", ["juice", "order"])
 def test_the_sample_networks_choose_like_the_teacher_only_once_trained(kind):
     ensemble = nd.sample_networks(kind)

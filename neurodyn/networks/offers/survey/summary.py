@@ -21,11 +21,22 @@ def measures(survey: xr.Dataset) -> dict[str, Measure]:
     """By name. A yes or no for each network is a boolean."""
     kind, r = survey.attrs["kind"], survey["weight_r"]
     pooled, apart = r.sel(pooling="pooled"), r.sel(pooling=["A first", "B first"]).mean("pooling")
+    events = survey.attrs["events"]
+    at_cue = survey.isel(time=np.flatnonzero(survey["time"] < events["cue"])[-1])
+    accuracy, angle = at_cue["accuracy"], at_cue["readout_angle"].sel(label=f"chosen_{kind}")
     found: dict[str, tuple[Any, ...]] = {
         "indifference_point": (survey["indifference_point"], "near 1.7", "near 1.7"),
         "slope": (survey["slope"],),
         "order_bias": (survey["order_bias"],),
-        "variance_in_two_pcs": (survey["explained_variance"].sum("axis"), "0.916", "0.957"),
+        "juice_decoding_at_cue": (accuracy.sel(label="chosen_juice"), "high", "chance"),
+        "order_decoding_at_cue": (accuracy.sel(label="chosen_order"), "transient", "high"),
+        "side_decoding_at_cue": (accuracy.sel(label="chosen_side"), "chance", "chance"),
+        "readout_angle_at_cue": (angle, "90", "90"),
+        "variance_in_two_pcs": (
+            survey["explained_variance"].sum("axis"),
+            "0.916 in one",
+            "0.957 in one",
+        ),
         "axis_angle": (survey["axis_angle"], "about 110", "near 0"),
         "rotation_index": (survey["rotation_index"], "0.42 ± 0.24", "0.87 ± 0.08"),
         "encoding_choice_r": (survey["encoding_choice_r"].sel(frame=kind), "+", "−"),
@@ -34,9 +45,13 @@ def measures(survey: xr.Dataset) -> dict[str, Measure]:
         "r_both_offers_in_phase_2": (pooled.sel(pair="both offers in phase 2"), "", "−"),
         "r_offer_1_in_both_phases": (pooled.sel(pair="offer 1 in both phases"), "+", "−"),
     }
+    if survey.sizes["delay"] > 1:
+        biases = survey["delayed_order_bias"].sel(changed="delay2")
+        change = biases.isel(delay=-1) - biases.isel(delay=0)
+        found["order_bias_change_with_delay2"] = (change, "", "−")
     if "circuit_recurrent" in survey:
         recurrent, leading = survey["circuit_recurrent"].values, survey["circuit_eigenvalues"][:, 0]
-        back, forth, events = recurrent[:, 0, 1], recurrent[:, 1, 0], survey.attrs["events"]
+        back, forth = recurrent[:, 0, 1], recurrent[:, 1, 0]
         turn = leading.imag / survey.attrs["tau"] * (events["offer2"] - events["offer1_off"])
         found |= {
             "circuit_r_squared": (survey["circuit_r_squared"],),

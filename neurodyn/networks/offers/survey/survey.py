@@ -78,8 +78,8 @@ def survey_offer_networks(
     found = list(spread(work, members, "Surveying networks"))
     results = padded_points([result for result, _ in found], {"point_kind": ""})
     result = xr.concat(results, models, data_vars="all", join="exact")
-    result.attrs |= {"kind": task.kind, "rho": task.rho, "slope": task.slope, "tau": task.tau}
-    result.attrs |= {"variable": variable, "history": list(ensemble.history)}
+    result.attrs |= {"kind": task.kind, "teacher_rho": task.rho, "teacher_slope": task.slope}
+    result.attrs |= {"tau": task.tau, "variable": variable, "history": list(ensemble.history)}
     for model, (_, remarks) in zip(models.values, found, strict=True):
         for remark in remarks:
             result = (
