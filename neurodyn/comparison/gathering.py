@@ -9,7 +9,7 @@ import xarray as xr
 
 from neurodyn.comparison.design import Design
 from neurodyn.comparison.population import CONDITION, Block, Population
-from neurodyn.comparison.sides import Side, about
+from neurodyn.comparison.sides import JOIN, Side, about
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names
 from neurodyn.decoding.pools import _recorded_together, _schedule
@@ -54,6 +54,8 @@ class Source:
                 f"{side}: {counted(ragged, 'trial')} lack an event or have gaps, and "
                 "count only at the steps that they cover."
             )
+        if side.may_be_several_models:
+            log.warnings.append(f"{side}: its Activities all have the same trials. {JOIN}")
         if side.same_units:
             log.remarks.append(f"{side}: its sessions have the same units, so trials are pooled.")
 

@@ -1,14 +1,23 @@
 """The recordings and the families of models that a comparison was given."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from neurodyn.core.errors import NeurodynError
+from neurodyn.core.errors import NeurodynError, listing
 from neurodyn.core.populations import as_sessions
+from neurodyn.core.recording import names_along
+
+JOIN = (
+    "A list stands for the sessions of one model. Join separate models with "
+    'xr.concat(activities, "model"), or give nd.from_torch all the modules at once. '
+    "Models of different sizes need a name each."
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,19 @@ class Side:
         """The names of its models. A recording, or a model that came alone, has one."""
         first = self.sessions[0]
         return [str(own) for own in first["model"].values] if "model" in first.dims else [self.name]
+
+    @property
+    def may_be_several_models(self) -> bool:
+        """Whether a model's sessions all have the same trials, as separate networks would."""
+        first, *others = self.sessions
+        if not self.is_model or not others or "model" in first.dims:
+            return False
+        labels = {name: first[name].variable for name in ("trial", *names_along(first, "trial"))}
+        return all(
+            name in other.coords and own.equals(other[name].variable)
+            for other in others
+            for name, own in labels.items()
+        )
 
 
 @contextmanager
@@ -66,6 +88,8 @@ def _side(name: str, data: Any, is_model: bool) -> Side:
                 "among the models."
             )
     parts = list(data.values()) if isinstance(data, Mapping) and len(sessions) > 1 else data
+    with about(Side(name, [], is_model)):
+        (_check_one_model if is_model else _check_no_repeats)(sessions)
     same_units = is_model and len(sessions) > 1 and _have_same_channels(parts)
     if same_units:
         order = _channel_names(parts[0])
@@ -77,6 +101,26 @@ def _side(name: str, data: Any, is_model: bool) -> Side:
         ]
         sessions = [session.assign_coords(channel=order) for session in sessions]
     return Side(name, sessions, is_model, same_units)
+
+
+def _check_one_model(sessions: list[xr.DataArray]) -> None:
+    labels = [
+        own["model"].item() for own in sessions if "model" in own.coords and "model" not in own.dims
+    ]
+    if len(set(labels)) > 1:
+        raise NeurodynError(f"its sessions are of different models ({listing(labels, 4)}). {JOIN}")
+
+
+def _check_no_repeats(sessions: list[xr.DataArray]) -> None:
+    seen: dict[tuple[Any, ...], int] = {}
+    for place, session in enumerate(sessions):
+        values = np.ascontiguousarray(session.values)
+        first = seen.setdefault((values.shape, hashlib.sha256(values.data).digest()), place)
+        if first != place and np.nan_to_num(values).any():
+            raise NeurodynError(
+                f"its sessions {first} and {place}, counting from 0, hold the same values. Their "
+                "channels would count twice and narrow every interval, so give each once."
+            )
 
 
 def _channel_names(session: Any) -> list[str]:

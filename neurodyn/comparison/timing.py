@@ -181,6 +181,11 @@ def _between_events(
     counts = np.where(typical > 0, np.maximum(np.round(typical / step), 1), 0).astype(int)
     if not counts.any():
         raise NeurodynError("One event spans no time. Add another, or margins=(before, after).")
+    if step > 2 * typical.sum():
+        raise NeurodynError(
+            f"step={step:g} is far longer than the {typical.sum():g} s that the events and margins "
+            "span. Give it in seconds."
+        )
     spans = np.repeat(np.arange(len(counts)), counts)
     shares = np.concatenate([(np.arange(n)[:, None] + [0, 1]) / n for n in counts if n])
 

@@ -58,10 +58,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def bare(name: Any) -> str:
+    """A name without its case, spaces and punctuation, to see whether two were meant as one."""
+    return "".join(filter(str.isalnum, str(name).casefold()))
+
+
 def did_you_mean(name: Any, options: Iterable[Any]) -> str:
     """A sentence with a leading space that offers the closest option, or nothing."""
     by_folded = {str(option).casefold(): option for option in options}
-    close = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    wanted = str(name).casefold()
+    close = [own for own in by_folded if bare(own) == bare(wanted) != ""]
+    close = close or difflib.get_close_matches(wanted, by_folded, n=1)
     return f' Did you mean "{by_folded[close[0]]}"?' if close else ""
 
 

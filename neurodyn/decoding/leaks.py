@@ -35,7 +35,7 @@ def leak_warnings(activity: xr.DataArray, fold_of_trial: np.ndarray) -> list[str
             f"The {activity.sizes['time'] / sampling_rate(activity):.3g} s windows of "
             f"{counted(count, 'pair')} of trials in different folds overlap in the "
             "recording, if they are from one, so training and test share samples. Shorten the "
-            "window, or keep neighbours together with groups=."
+            "window, which is in seconds, or keep neighbours together with groups=."
         )
     if count := _repeated(activity, fold_of_trial):
         notes.append(

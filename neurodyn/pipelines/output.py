@@ -11,7 +11,7 @@ from pathlib import Path
 
 import filelock
 
-from neurodyn.core.errors import NeurodynError, counted
+from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.files import write_text, written_atomically
 from neurodyn.pipelines.faults import active_log, holding, log, writing
 from neurodyn.pipelines.fingerprints import file_digest
@@ -72,8 +72,9 @@ class Output:
         """Remove what earlier runs wrote and this one did not, unless someone has edited it."""
         stale = [name for name in self._earlier if name not in self._written]
         with writing(self.folder):
-            if removed := sum(self._remove(name) for name in stale):
-                log(f"Removed {counted(removed, 'file')} of an earlier run.")
+            if removed := [name for name in stale if self._remove(name)]:
+                count = counted(len(removed), "file")
+                log(f"Removed {count} of an earlier run: {listing(removed, 3)}.")
             write_text(self._ledger, "".join(f"{json.dumps(e)}\n" for e in self._written.items()))
         store = Store.of(self.state)
         for other in store.folder.glob("*"):

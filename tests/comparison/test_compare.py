@@ -370,3 +370,23 @@ def test_bad_data_are_explained(rng):
     ]:
         with pytest.raises(nd.NeurodynError, match=message):
             nd.compare(recordings, models, metrics="cka", by=BY)
+
+
+def test_a_list_of_networks_does_not_pass_for_one_network(rng):
+    recording, networks = coding(rng, 20), family(rng, 2, 0.5).assign_coords(model=[4, 7])
+    with pytest.raises(nd.NeurodynError, match=r"different models \(4.*7\).*xr.concat"):
+        compared(recording, {"a": list(networks)}, **QUICK)
+    with pytest.warns(nd.NeurodynWarning, match="same trials.*xr.concat"):
+        compared(recording, {"a": [coding(rng, 8), coding(rng, 16)]}, **QUICK)
+
+
+def test_a_session_that_is_given_twice_is_refused(rng):
+    sessions = [coding(rng, 5), coding(rng, 5)]
+    with pytest.raises(nd.NeurodynError, match="sessions 0 and 2"):
+        compared([*sessions, sessions[0].copy()], {"a": coding(rng, 9)}, **QUICK)
+
+
+def test_a_step_in_milliseconds_is_refused(rng):
+    both = timed(rng, 20, 0, 1, 2)
+    with pytest.raises(nd.NeurodynError, match="in seconds"):
+        compared(both, {"a": both}, events=["on", "off"], step=250, **QUICK)

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import neurodyn as nd
+from neurodyn.pipelines.analyses.group_base import stacked
 from neurodyn.pipelines.analyses.psychometric import Psychometric
 from neurodyn.pipelines.study import read_study, study_from
 from neurodyn.pipelines.subject import Subject
@@ -187,3 +188,12 @@ def test_the_papers_study_resolves_to_itself(project, tmp_path):
     again = read_study(tmp_path / "resolved.toml")
     assert again.analyses() == study.analyses()
     assert all(own.methods().text.endswith(".") for _, own in study.analyses())
+
+
+def test_a_region_in_two_spellings_is_pointed_out():
+    def result(*regions):
+        return {"r": xr.Dataset({"accuracy": ("region", [0.6, 0.7])}, {"region": list(regions)})}
+
+    subjects = {"a": result("aINS", "OFC"), "b": result("AINS", "OFC")}
+    with pytest.warns(nd.NeurodynWarning, match='"aINS" and "AINS" count as different'):
+        assert stacked(subjects, "r", ["accuracy"]).sizes["region"] == 3

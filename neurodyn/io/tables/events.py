@@ -152,18 +152,23 @@ def _label_trials(
     frame = table.frame.assign(**{name: seconds_in(table, name, unit, sfreq) for name in timed})
     frame = _with_standard_name(frame, label or table.find(["label"]), "label")
     frame, notes = _row_per_trial(frame, table, recording.sizes["trial"])
-    if trial := table.find(["trial"]):
-        numbers = table.frame[trial].dropna()
-        if (
-            numbers.dtype.kind in "fiu"
-            and numbers.is_unique
-            and not numbers.is_monotonic_increasing
-        ):
-            notes.append(
-                f'{table.name}: the column "{trial}" is out of order. Rows were matched to trials '
-                "by position, so if the table was sorted, restore the order of the recording."
-            )
+    if column := _unordered_numbering(table):
+        notes.append(
+            f'{table.name}: the column "{column}" is out of order. Rows were matched to trials '
+            "by position, so if the table was sorted, restore the order of the recording."
+        )
     return with_trial_columns(recording, frame, timed), notes
+
+
+def _unordered_numbering(table: Table) -> str | None:
+    """The trials' numbers, or the unnamed index that pandas and R write, if they don't rise."""
+    named = table.find(id_names("trial"))
+    if column := named or table.find(["index", "column_1"]):
+        numbers = table.frame[column].dropna()
+        counts = numbers.dtype.kind in "fiu" and numbers.is_unique
+        if counts and (named or not (numbers % 1).any()) and not numbers.is_monotonic_increasing:
+            return column
+    return None
 
 
 def _row_per_trial(frame: pd.DataFrame, table: Table, count: int) -> tuple[pd.DataFrame, list[str]]:

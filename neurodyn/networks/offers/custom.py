@@ -149,6 +149,11 @@ class Task(BaseTask):
                 f"dt={self.dt:g} must not exceed tau={self.tau:g} or the duration. "
                 "All are in seconds."
             )
+        if self.tau > 5 * self.duration:
+            raise NeurodynError(
+                f"tau={self.tau:g} is so much longer than the trial's {self.duration:g} s that the "
+                "units would hardly move. Give it in seconds."
+            )
         if self.duration / self.dt > 100_000:
             raise NeurodynError(
                 f"A trial of {self.duration:g} s has over 100,000 steps. Give times in seconds."

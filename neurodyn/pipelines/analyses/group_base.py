@@ -9,7 +9,7 @@ import xarray as xr
 
 from neurodyn.core.channels import without_channels
 from neurodyn.core.conditions import condition_name
-from neurodyn.core.errors import NeurodynError, listing, unknown
+from neurodyn.core.errors import NeurodynError, listing, unknown, warn
 from neurodyn.core.group_statistics import group_test
 from neurodyn.pipelines.analyses.base import Analysis, Results
 from neurodyn.pipelines.sections import OneOrMore
@@ -105,6 +105,8 @@ class GroupAnalysis(FeatureAnalysis):
         frame = found.to_dataframe()[list(_COLUMNS)].rename(columns=_COLUMNS)
         if self.group_test == "wilcoxon":
             frame = frame.drop(columns="df").rename(columns={"t": "W"})
+        else:
+            frame["df"] = frame["df"].astype("Int64")
         frame.insert(0, "Tested against 0", list(rows))
         caption += f" These are {self._tests()}; intervals are not corrected."
         if untested := [name for name in values if name not in rows]:
@@ -128,6 +130,7 @@ def stacked(results: Mapping[str, Results], key: str, names: Sequence[str]) -> x
             for part in having:
                 part[dim] = [condition_name(label) for label in part[dim].values]
             labels[dim] = pd.unique(np.concatenate([part[dim].values for part in having]))
+            _warn_of_spellings(dim, labels[dim].tolist())
         else:
             for part in having:
                 part[dim] = part[dim].round(9) if part[dim].dtype.kind == "f" else part[dim]
@@ -135,6 +138,18 @@ def stacked(results: Mapping[str, Results], key: str, names: Sequence[str]) -> x
     parts = [part.reindex({dim: labels[dim] for dim in part.indexes}) for part in parts]
     joined = xr.concat(parts, "subject", data_vars="all", join="exact")
     return joined.assign_coords(subject=list(results))
+
+
+def _warn_of_spellings(dim: Any, names: list[str]) -> None:
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault("".join(name.casefold().split()), []).append(f'"{name}"')
+    for alike in spellings.values():
+        if len(alike) > 1:
+            warn(
+                f"Along {dim}, {series(alike)} count as different, though only case or spaces set "
+                "them apart. If they are one, spell them alike in the subjects' tables."
+            )
 
 
 def each(values: xr.DataArray, dim: str, wording: str) -> dict[str, xr.DataArray]:

@@ -157,6 +157,9 @@ def test_an_empty_row_never_shifts_labels(table):
 def test_a_sorted_table_of_trials_is_noticed(table):
     with pytest.warns(NeurodynWarning, match="out of order"):
         attach_events(CUT, table("trial,side\n1,l\n3,l\n2,r"))
+    with pytest.warns(NeurodynWarning, match="out of order"):
+        attach_events(CUT, table(",side\n2,l\n0,l\n1,r"))
+    assert not attach_events(CUT, table("code,side\n2,l\n0,l\n1,r")).attrs.get("notes")
 
 
 def test_times_of_trials_already_cut(table):
