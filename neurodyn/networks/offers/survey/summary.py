@@ -39,16 +39,20 @@ def measures(survey: xr.Dataset) -> dict[str, Measure]:
         ),
         "axis_angle": (survey["axis_angle"], "about 110", "near 0"),
         "rotation_index": (survey["rotation_index"], "0.42 ± 0.24", "0.87 ± 0.08"),
-        "encoding_choice_r": (survey["encoding_choice_r"].sel(frame=kind), "+", "−"),
-        "r_incoming_offers": (pooled.sel(pair="incoming offers"), "+", "+"),
-        "r_incoming_offers_by_order": (apart.sel(pair="incoming offers"), "−", "+"),
-        "r_both_offers_in_phase_2": (pooled.sel(pair="both offers in phase 2"), "", "−"),
-        "r_offer_1_in_both_phases": (pooled.sel(pair="offer 1 in both phases"), "+", "−"),
+        "encoding_choice_r": (survey["encoding_choice_r"].sel(frame=kind), "positive", "negative"),
+        "r_incoming_offers": (pooled.sel(pair="incoming offers"), "positive", "positive"),
+        "r_incoming_offers_by_order": (apart.sel(pair="incoming offers"), "negative", "positive"),
+        "r_both_offers_in_phase_2": (pooled.sel(pair="both offers in phase 2"), "", "negative"),
+        "r_offer_1_in_both_phases": (
+            pooled.sel(pair="offer 1 in both phases"),
+            "positive",
+            "negative",
+        ),
     }
     if survey.sizes["delay"] > 1:
         biases = survey["delayed_order_bias"].sel(changed="delay2")
         change = biases.isel(delay=-1) - biases.isel(delay=0)
-        found["order_bias_change_with_delay2"] = (change, "", "−")
+        found["order_bias_change_with_delay2"] = (change, "", "negative")
     if "circuit_recurrent" in survey:
         recurrent, leading = survey["circuit_recurrent"].values, survey["circuit_eigenvalues"][:, 0]
         back, forth = recurrent[:, 0, 1], recurrent[:, 1, 0]
