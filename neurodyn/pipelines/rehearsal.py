@@ -4,7 +4,6 @@ The real functions run, so no check can drift from the work that it stands for.
 """
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from neurodyn.core.channels import take_channels
-from neurodyn.core.errors import NeurodynError, collected_warnings, unknown
+from neurodyn.core.errors import collected_warnings, unknown
 from neurodyn.core.recording import as_spelled, names_along
 from neurodyn.core.timing import sampling_rate, window_slice
 from neurodyn.decoding.folds import make_folds
@@ -130,6 +129,8 @@ def _fields(recording: xr.Dataset, study: Study, faults: Faults, where: str) -> 
                 band_filters(silent["signal"].assign_attrs(silent.attrs), one, power.step, None)
         if len(faults["[power]"]) > known:
             return preparation.epochs_of(silent, study.trials)
+        # Silence has no logarithm, and its trials would seem unobserved.
+        study = study.model_copy(update={"power": power.model_copy(update={"log": False})})
     return preparation.cut_fields(silent, study)
 
 
@@ -168,9 +169,7 @@ def _try_analysis(
 
 def _try_folds(analysis: LabelAnalysis, subject: Subject, seed: int) -> None:
     """Whether every trial has a label, and every class enough trials."""
-    activity = analysis.activity(subject)
-    with suppress(NeurodynError):  # silence has no logarithm, and so may seem unobserved
-        activity = analysis.trials(subject)
+    activity = analysis.trials(subject)
     if catch := getattr(analysis, "catch", None):
         activity = select_trials(activity, exclude=catch)
     classes, codes = encode_classes(trial_values(activity, analysis.label))
@@ -192,6 +191,8 @@ def _labels(analysis: Analysis) -> list[str]:
     keys = [*_LABEL_KEYS, *_OWN_KEYS.get(analysis.section, ())]
     keys += _TUNING_KEYS if isinstance(analysis, Tuning) else ()
     keys += ("by", "order", "first") if isinstance(analysis, ChoiceAnalysis) else ()
+    if getattr(analysis, "regressors", None) in ("benon", ["benon"]):  # a design, not a label
+        keys.remove("regressors")
     values = [getattr(analysis, key, None) for key in keys]
     values.append(getattr(getattr(analysis, "x", None), "column", None))
     names = [name for value in values for name in (value if isinstance(value, list) else [value])]
