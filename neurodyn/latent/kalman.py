@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from neurodyn.core.lane_product import product, streamed_product
-from neurodyn.core.lanes import WIDTH, filled, inlined, kernel, load, store
+from neurodyn.core.lanes import WIDTH, Lanes, filled, inlined, kernel, load, repeat, store
 
-# Trials that are smoothed together: the rows of one tile of `product`.
+# Trials that are smoothed together: the rows of `_times`.
 BATCH = 4
 # A covariance that changes by less than this share of itself has settled, but for rounding.
 SETTLED = 1e-15
@@ -170,6 +170,80 @@ def _add_trial(sums: Sums, values: np.ndarray, mean: np.ndarray, patterns: np.nd
         start = stop
 
 
+@inlined
+def _times(rows: np.ndarray, matrix: np.ndarray, column: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """These columns of ``rows @ matrix``, for a batch's rows, left in the registers."""
+    a = b = c = d = filled(0.0)
+    for inner in range(len(matrix)):
+        lanes = load(matrix, (inner, column))
+        a += repeat(rows, (0, inner)) * lanes
+        b += repeat(rows, (1, inner)) * lanes
+        c += repeat(rows, (2, inner)) * lanes
+        d += repeat(rows, (3, inner)) * lanes
+    return a, b, c, d
+
+
+@inlined
+def _filter(
+    model: Model,
+    steps: Steps,
+    first: int,
+    patterns: np.ndarray,
+    priors: np.ndarray,
+    states: np.ndarray,
+    misfit: np.ndarray,
+) -> None:
+    length, width = len(patterns), states.shape[2]
+    surprise, white = states[length], states[length + 1]
+    for column in range(0, width, WIDTH):
+        for place in range(BATCH):
+            store(priors, (0, place, column), load(model.initial_mean, (column,)))
+            store(misfit, (place, column), filled(0.0))
+    for time in range(length):
+        prior, state, pattern = priors[time], states[time], patterns[time]
+        for column in range(0, width, WIDTH):
+            expected = _times(prior, model.precisions[pattern], column)
+            baseline = load(model.baselines, (pattern, column))
+            for place in range(BATCH):
+                index = place, column
+                evidence = load(state, index) + baseline
+                unexpected = evidence - expected[place]
+                store(surprise, index, unexpected)
+                fit = load(prior, index) * (evidence + unexpected)
+                store(misfit, index, load(misfit, index) - fit)
+        # Through the root, since the covariance itself would round away the likelihood of
+        # features that have almost no noise.
+        for column in range(0, width, WIDTH):
+            explained = _times(surprise, steps.transposed_roots[first + time], column)
+            for place in range(BATCH):
+                index, own = (place, column), explained[place]
+                store(white, index, own)
+                store(misfit, index, load(misfit, index) - own * own)
+        for column in range(0, width, WIDTH):
+            change = _times(white, steps.roots[first + time], column)
+            for place in range(BATCH):
+                store(state, (place, column), load(prior, (place, column)) + change[place])
+        for column in range(0, width, WIDTH):
+            following = _times(state, model.dynamics, column)
+            for place in range(BATCH):
+                store(priors, (time + 1, place, column), following[place])
+
+
+@inlined
+def _smooth(gains: np.ndarray, priors: np.ndarray, states: np.ndarray) -> None:
+    surprise = states[len(gains)]
+    for time in range(len(gains) - 2, -1, -1):
+        for column in range(0, states.shape[2], WIDTH):
+            for place in range(BATCH):
+                later = time + 1, place, column
+                store(surprise, (place, column), load(states, later) - load(priors, later))
+        for column in range(0, states.shape[2], WIDTH):
+            change = _times(surprise, gains[time], column)
+            for place in range(BATCH):
+                index = time, place, column
+                store(states, index, load(states, index) + change[place])
+
+
 @kernel
 def run_means(
     model: Model,
@@ -195,7 +269,6 @@ def run_means(
         trials, patterns = batch[2 : 2 + n], step_patterns[first : first + length]
         # Each step's state holds first its evidence, then its filtered and its smoothed mean.
         priors, states = scratch[0], scratch[1]
-        surprise, white = states[length, :n], states[length + 1, :n]
         for place in range(n):
             start = 0
             while start < length:
@@ -204,33 +277,14 @@ def run_means(
                 observed = values[trials[place], start:stop]
                 streamed_product(states[start:stop, place], None, observed, weights)
                 start = stop
-            for column in range(0, states.shape[2], WIDTH):
-                store(priors, (0, place, column), load(model.initial_mean, (column,)))
-
-        for time in range(length):
-            prior, state, pattern = priors[time, :n], states[time, :n], patterns[time]
-            product(white, None, prior, model.precisions[pattern])
-            for place in range(n):
-                for column in range(0, state.shape[1], WIDTH):
-                    index, own = (place, column), (trials[place], column)
-                    evidence = load(state, index) + load(model.baselines, (pattern, column))
-                    unexpected = evidence - load(white, index)
-                    store(surprise, index, unexpected)
-                    fit = load(prior, index) * (evidence + unexpected)
-                    store(misfit, own, load(misfit, own) - fit)
-            # Through the root, since the covariance itself would round away the likelihood of
-            # features that have almost no noise.
-            product(white, None, surprise, steps.transposed_roots[first + time])
-            product(state, prior, white, steps.roots[first + time])
-            product(priors[time + 1, :n], None, state, model.dynamics)
-            for place in range(n):
-                for column in range(0, state.shape[1], WIDTH):
-                    own, explained = (trials[place], column), load(white, (place, column))
-                    store(misfit, own, load(misfit, own) - explained * explained)
-
-        for time in range(length - 2 if smooth else -1, -1, -1):
-            _set_sum(surprise, states[time + 1], -1.0, priors[time + 1])
-            product(states[time, :n], states[time], surprise, steps.gains[first + time])
+        for place in range(n, BATCH):
+            _copy(states[:length, place], states[:, 0])
+        fits = scratch[0, length + 1]
+        _filter(model, steps, first, patterns, priors, states, fits)
+        for place in range(n):
+            _copy(misfit[trials[place] : trials[place] + 1], fits[place:])
+        if smooth:
+            _smooth(steps.gains[first : first + length], priors, states)
 
         for place in range(n):
             mean = means[trials[place], :length]

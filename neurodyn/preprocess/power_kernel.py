@@ -16,27 +16,37 @@ _CHANNELS = WIDTH // 2
 _TINY = 1e-250
 # Each piece of this many margins is filtered backwards while it is still in the cache.
 _MARGINS_PER_PIECE = 16
+_SAMPLES_IN_CACHE = 128
 
 
 @lanes.inlined
-def _two_sections(out: np.ndarray, values: np.ndarray, feedback: np.ndarray) -> None:
+def _two_sections(
+    out: np.ndarray, values: np.ndarray, feedback: np.ndarray, state: np.ndarray
+) -> None:
     """Each is ``(1 - z⁻²) / (1 + a z⁻¹ + b z⁻²)``. More would not fit the registers."""
     a, b = repeat(feedback, (0, 0)), repeat(feedback, (0, 1))
     c, d = repeat(feedback, (1, 0)), repeat(feedback, (1, 1))
-    u1 = u2 = v1 = v2 = filled(0.0)
+    u1, u2 = load(state, (0, 0)), load(state, (1, 0))
+    v1, v2 = load(state, (2, 0)), load(state, (3, 0))
     tiny = filled(_TINY)
     for time in range(len(values)):
         u = load(values, (time, 0)) - b * u2 - a * u1
         v = (tiny - u2 - d * v2) + u - c * v1
         store(out, (time, 0), v - v2 + tiny)
         u1, u2, v1, v2 = u, u1, v, v1
+    for row, last in enumerate((u1, u2, v1, v2)):
+        store(state, (row, 0), last)
 
 
 @lanes.inlined
-def _filter(out: np.ndarray, values: np.ndarray, feedback: np.ndarray) -> None:
-    _two_sections(out, values, feedback)
-    for section in range(2, len(feedback), 2):
-        _two_sections(out, out, feedback[section:])
+def _filter(out: np.ndarray, values: np.ndarray, feedback: np.ndarray, state: np.ndarray) -> None:
+    for row in range(len(state)):
+        store(state, (row, 0), filled(0.0))
+    for start in range(0, len(values), _SAMPLES_IN_CACHE):
+        part = out[start : start + _SAMPLES_IN_CACHE]
+        _two_sections(part, values[start : start + _SAMPLES_IN_CACHE], feedback, state)
+        for section in range(2, len(feedback), 2):
+            _two_sections(part, part, feedback[section:], state[2 * section :])
 
 
 @lanes.kernel
@@ -56,6 +66,7 @@ def _mean_power(
     feedback: np.ndarray,  # (section, 2)
     gain: float,
     margin: int,
+    state: np.ndarray,  # (2 * section, lane)
     scratch: np.ndarray,  # like analytic
 ) -> None:
     first, n_steps = 0, len(edges) - 1
@@ -65,8 +76,8 @@ def _mean_power(
             last += 1
         start, stop = edges[first] - margin, edges[last] + margin
         piece = scratch[: stop - start]
-        _filter(piece, analytic[start:stop], feedback)
-        _filter(piece[margin:][::-1], piece[margin:][::-1], feedback)
+        _filter(piece, analytic[start:stop], feedback, state)
+        _filter(piece[margin:][::-1], piece[margin:][::-1], feedback, state)
         for step in range(first, last):
             total = filled(0.0)
             for time in range(edges[step] - start, edges[step + 1] - start):
@@ -97,9 +108,10 @@ def power_by_recursion(
     return power
 
 
-def _factored(response: ZeroPhase) -> tuple[np.ndarray, float, int]:
-    """The feedback of each section, the gain of both passes, and the margin."""
+def _factored(response: ZeroPhase) -> tuple[np.ndarray, float, int, np.ndarray]:
+    """The feedback of each section, the gain of both passes, the margin, and room for a state."""
     # Half the zeros are at 0 Hz and half at the Nyquist limit. A spare section cancels its own.
     feedback = np.tile([0.0, -1.0], (len(response.sections) + len(response.sections) % 2, 1))
     feedback[: len(response.sections)] = response.sections[:, 4:]
-    return feedback, float(response.sections[:, 0].prod() ** 2), response.margin
+    gain = float(response.sections[:, 0].prod() ** 2)
+    return feedback, gain, response.margin, lanes.zeros(2 * len(feedback), WIDTH)
