@@ -59,7 +59,7 @@ class Case:
     peers: Sequence[Peer] = ()
     repeats: int = 5
     # The floating-point operations in one unit of our work, and which of the machine's rates they
-    # are held against: "matmul64", "matmul32" or "fft64".
+    # are held against: "matmul64" or "matmul32".
     flops: float | None = None
     rate: str = "matmul64"
 

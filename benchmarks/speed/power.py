@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy import signal
 
 import neurodyn as nd
 from benchmarks.speed.harness import Case, Peer, Run, cores
@@ -14,8 +15,6 @@ from benchmarks.speed.machine import fft_flops
 # MNE works channel by channel, and would take minutes over all of them.
 PEER_CHANNELS = 16
 SAMPLES_PER_STEP = 10
-# The two pad the recording's ends differently, which shows for this many steps.
-EDGE_STEPS = 3000
 
 
 def with_mne(values: np.ndarray, n_jobs: int) -> np.ndarray:
@@ -36,14 +35,15 @@ def with_mne(values: np.ndarray, n_jobs: int) -> np.ndarray:
 
 
 def difference(ours: xr.Dataset, theirs: np.ndarray) -> float:
-    inner = np.s_[:PEER_CHANNELS, :, EDGE_STEPS:-EDGE_STEPS]
-    error = np.abs(ours["signal"].values[inner] - theirs[inner])
-    return float((error / theirs[inner].mean(axis=2, keepdims=True)).max())
+    error = np.abs(ours["signal"].values[:PEER_CHANNELS] - theirs)
+    return float((error / theirs.mean(axis=2, keepdims=True)).max())
 
 
 def cases() -> Iterator[Case]:
     recording = field_recording()
     values = recording["signal"].values
+    # MNE's Hilbert transform wraps around, and a step between the ends would show for minutes.
+    values *= signal.windows.tukey(values.shape[1], 0.1) ** 2
     runs = [
         Run(
             partial(with_mne, values[:PEER_CHANNELS], n_jobs),
@@ -57,9 +57,8 @@ def cases() -> Iterator[Case]:
     yield Case(
         "Six bands of power at 10 ms: 64 channels, 15 minutes, 1 kHz",
         Run(lambda: nd.band_power(recording, nd.BANDS)),
-        [Peer(name, runs, difference, 2e-3, compared, must=10, goal=40)],
+        [Peer(name, runs, difference, 1e-5, compared, must=10, goal=40)],
         repeats=3,
         # Two FFTs, and four sections a band each way, on the real and the imaginary part.
         flops=len(values) * 2 * fft_flops(values.shape[1]) + values.size * len(nd.BANDS) * 16 * 5,
-        rate="fft64",
     )

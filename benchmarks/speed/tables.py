@@ -62,7 +62,7 @@ def _peer_cells(ours: list[float], peer: dict[str, Any]) -> list[str]:
 
 
 def against_machine(results: Sequence[dict[str, Any]], rates: dict[str, float]) -> str:
-    names = {"matmul64": "matrix product", "matmul32": "single-precision product", "fft64": "FFT"}
+    names = {"matmul64": "double precision", "matmul32": "single precision"}
     rows = [
         [
             result["work"].partition(":")[0],
@@ -73,4 +73,5 @@ def against_machine(results: Sequence[dict[str, Any]], rates: dict[str, float]) 
         for result in results
         if (flops := result["flops_per_second"])
     ]
-    return table(("Work", "GFLOP/s", "The machine's rate", "Share"), rows)
+    shares = table(("Work", "GFLOP/s", "The machine's matrix product", "Share"), rows)
+    return f"{shares}\nSciPy's FFT reaches {number(rates['fft64'] / 1e9)} GFLOP/s.\n"
