@@ -57,6 +57,11 @@ def _aligned(allocate: Any, shape: tuple[int, ...]) -> np.ndarray:
     return memory[start : start - WIDTH].reshape(shape)
 
 
+def dense(values: np.ndarray, dtype: type = float) -> np.ndarray:
+    """Contiguous and writable, copied only if need be, so that a kernel is compiled once."""
+    return np.require(values, dtype, ("C", "W"))
+
+
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that creates no array, so that taking views in it costs nothing."""
     return compiled(function, _nrt=False, no_cfunc_wrapper=True)

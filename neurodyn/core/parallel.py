@@ -10,7 +10,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
-active_mapper: ContextVar[Mapper] = ContextVar("active_mapper", default=map)  # type: ignore[arg-type]
+active_mapper: ContextVar[Mapper] = ContextVar("active_mapper", default=map)
 
 
 def spread(

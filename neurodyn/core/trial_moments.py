@@ -3,7 +3,7 @@
 import numpy as np
 
 from neurodyn.core.conditions import ratio
-from neurodyn.core.lanes import kernel
+from neurodyn.core.lanes import dense, kernel
 
 
 @kernel
@@ -29,7 +29,7 @@ class TrialMoments:
     """What was observed of each feature in each trial of ``(trial, ..., time)`` values."""
 
     def __init__(self, values: np.ndarray) -> None:
-        rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+        rows = dense(values).reshape(-1, values.shape[-1])
         self._moments = np.empty((3, *values.shape[:-1]))
         _summarise(rows, self._moments.reshape(3, -1))
 

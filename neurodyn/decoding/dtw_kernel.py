@@ -128,7 +128,7 @@ def warping_costs(
     batches = _batches(b_lengths, mixed=radius is None)
     widest = series.shape[1] + b.shape[2]
     band = widest if radius is None else min(int(radius), widest), bool(squared)
-    sides = series, a_lengths, np.require(b, float, "CW"), b_lengths
+    sides = series, a_lengths, lanes.dense(b), b_lengths
     costs = np.empty((len(a), len(b)))
 
     def work(some: slice) -> None:

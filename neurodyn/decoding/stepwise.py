@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from neurodyn.core.compute import even_slices, run_threaded, thread_count
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.features import feature_names, feature_values
 from neurodyn.decoding.folds import Split
@@ -14,6 +15,7 @@ from neurodyn.decoding.lda import check_shrinkage
 from neurodyn.decoding.lda_kernel import discriminants
 
 _SCORES_AT_ONCE = 2**22
+_VALUES_WORTH_THREADS = 2**17
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ class StepDecoder:
         self, values: np.ndarray, observed: np.ndarray, codes: np.ndarray, splits: Sequence[Split]
     ) -> Tally:
         """Cross-validate on ``(time, trial, feature)``, with the trials observed at each step."""
+        if not self.generalize and values.size >= _VALUES_WORTH_THREADS:
+            spans = even_slices(len(values), thread_count())
+            parts = run_threaded(
+                lambda s: self._tally(values[s], observed[s], codes, splits), spans
+            )
+            return Tally(np.hstack([p.hits for p in parts]), np.hstack([p.counts for p in parts]))
+        return self._tally(values, observed, codes, splits)
+
+    def _tally(
+        self, values: np.ndarray, observed: np.ndarray, codes: np.ndarray, splits: Sequence[Split]
+    ) -> Tally:
         shrinkage = -1.0 if self.shrinkage == "auto" else float(self.shrinkage)
         steps = (len(values),) * (2 if self.generalize else 1)
         hits, counts = np.zeros((2, *steps, self.n_classes))

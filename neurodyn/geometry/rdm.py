@@ -19,6 +19,7 @@ from neurodyn.core.conditions import (
 from neurodyn.core.errors import NeurodynError, check_option, counted, listing
 from neurodyn.core.features import feature_names
 from neurodyn.core.history import joint_logs, with_dropped, with_note, with_step
+from neurodyn.core.lanes import dense
 from neurodyn.core.populations import as_sessions
 from neurodyn.core.timing import Window, window_slice
 from neurodyn.geometry import rdm_distances
@@ -174,14 +175,14 @@ def _samples(session: xr.DataArray, models: slice, over_time: bool, notes: list[
         if missing.any() and (missing.any(axis=-1) != missing.all(axis=-1)).any():
             notes.append(_PARTIAL)
         values = observed_mean(values, -1)
-    return np.require(np.moveaxis(values, -1, 1), requirements="CW")
+    return dense(np.moveaxis(values, -1, 1))
 
 
 def _means(samples: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     """As `condition_means`, and quicker where nothing is missing."""
     means = np.zeros((*samples.shape[:2], count, samples.shape[3]))
     counts = (codes[:, None] == np.arange(count)[:, None]).sum(axis=-1)
-    if fill_means(samples, np.require(codes, int, "CW"), counts, means):
+    if fill_means(samples, dense(codes, int), counts, means):
         return means
     return condition_means(finite_or_nan(samples), codes[:, None], count)
 

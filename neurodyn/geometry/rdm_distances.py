@@ -3,6 +3,7 @@
 import numpy as np
 
 from neurodyn.core.conditions import observed_mean, ratio
+from neurodyn.core.lanes import dense
 from neurodyn.geometry.rdm_kernels import fill_unit_rows
 
 # Differences below this share of the values are rounding error.
@@ -49,7 +50,7 @@ def euclidean(patterns: np.ndarray) -> np.ndarray:
 
 def unit_rows(values: np.ndarray) -> np.ndarray:
     """Rows without gaps, centred and of unit length; NaN for a constant one."""
-    rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+    rows = dense(values).reshape(-1, values.shape[-1])
     result = np.empty(values.shape)
     fill_unit_rows(rows, ROUNDING, result.reshape(rows.shape))
     return result

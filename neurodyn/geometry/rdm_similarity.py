@@ -4,6 +4,7 @@ import numpy as np
 
 from neurodyn.core.compute import even_slices, run_threaded
 from neurodyn.core.conditions import observed_mean, ratio
+from neurodyn.core.lanes import dense
 from neurodyn.geometry.rdm_distances import ROUNDING, unit_rows
 from neurodyn.geometry.rdm_kernels import fill_ranks
 
@@ -25,7 +26,7 @@ def ranks(values: np.ndarray) -> np.ndarray:
     Values that differ by rounding alone share their mean rank. A network that treats two
     conditions alike has many such ties, and rounding should not decide its score.
     """
-    rows = np.require(values, float, "CW").reshape(-1, values.shape[-1])
+    rows = dense(values).reshape(-1, values.shape[-1])
     ranked = np.empty(rows.shape)
     run_threaded(
         lambda some: fill_ranks(rows[some], rows[some].argsort(), ROUNDING, ranked[some]),

@@ -56,7 +56,7 @@ class Observations:
         # (trial, time, feature), with 0 for what is missing so that it drops out of every product.
         self.values = np.empty((self.n_trials, self.n_times, self.n_features))
         self.rows = self.values.reshape(-1, self.n_features)
-        values, ones = np.require(values, float, "CW"), np.ones(self.n_features)
+        values, ones = lanes.dense(values), np.ones(self.n_features)
         complete = run_threaded(
             lambda some: _arrange(self.values[some], values[some], mean * ones, ones / scale),
             even_slices(self.n_trials, self.n_shares),

@@ -10,7 +10,6 @@ from neurodyn.core.recording import table_along
 from neurodyn.simulate.gambling import simulate_patient
 from neurodyn.simulate.offers import simulate_neurons
 
-_SIZE = {"n_trials": 140, "n_channels": 9, "sfreq": 500}
 _MICROVOLTS_PER_BIT = 0.1
 _SPIKE_CLOCK = 30_000
 
@@ -19,7 +18,7 @@ def write_patients(folder: Path) -> None:
     """Three simulated patients, each in another format for the recording and for its tables."""
     formats = ((_write_edf, "csv"), (_write_brainvision, "tsv"), (_write_fif, "xlsx"))
     for number, (write, table_suffix) in enumerate(formats, start=1):
-        recording = simulate_patient(**_SIZE, seed=number)
+        recording = simulate_patient(n_trials=140, n_channels=9, sfreq=500, seed=number)
         subject = folder / f"sim-{number:02}"
         subject.mkdir(parents=True, exist_ok=True)
         write(recording, subject)

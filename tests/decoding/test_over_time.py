@@ -193,3 +193,13 @@ def test_nothing_is_called_insignificant_that_was_not_tested(rng):
     result = nd.decode_over_time(activity, "choice", generalize=True)
     assert not [name for name in result if "significant" in name]
     assert nd.plot(result).axes
+
+
+def test_sharing_the_steps_between_threads_changes_no_bit(rng, monkeypatch):
+    values = rng.normal(size=(60, 40, 61))
+    values[:7, :, 50:] = np.nan
+    activity = nd.from_array(values, sfreq=100, side=np.arange(60) % 3)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    alone = nd.decode_over_time(activity, "side")
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    assert nd.decode_over_time(activity, "side").identical(alone)

@@ -193,7 +193,8 @@ class Task(BaseTask):
             input_noise = 0 if noise == 0 else self.input_noise
         levels = {"noise": self.noise if noise is None else noise, "input_noise": input_noise}
         for name, level in levels.items():
-            if isinstance(level, bool) or not isinstance(level, Real) or not 0 <= level < math.inf:
+            number = isinstance(level, Real) and not isinstance(level, bool)
+            if not number or not 0 <= level < math.inf:
                 raise NeurodynError(f"{name}={level!r} must be a standard deviation, 0 or more.")
         alpha = self.dt / self.tau
         return Dynamics(alpha, *(level * math.sqrt(2 * alpha) for level in levels.values()))

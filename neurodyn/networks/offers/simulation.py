@@ -63,4 +63,4 @@ def run_networks(
         outputs[:, trial, :, lengths[trial] :] = np.nan
     activity = labelled(values, table, names, task.dt, step)
     output = labelled(outputs, table, weights["output_channel"].values, task.dt, None)
-    return activity, output, lost
+    return activity, output, np.asarray(lost)

@@ -175,11 +175,9 @@ class OfferTask(Task):
     def _events(self, trials: Trials) -> dict[str, np.ndarray]:
         """Each event's time, with every span rounded to whole steps."""
         first, second = (trials[name] for name in DELAYS)
-        spans = [self.onset, self.offer_duration, first, self.offer_duration, second]
-        steps = np.rint(
-            np.broadcast_arrays(*spans, self.cue_duration, self.response_duration)
-            / np.float64(self.dt)
-        )
+        spans: list[Any] = [self.onset, self.offer_duration, first, self.offer_duration, second]
+        spans += [self.cue_duration, self.response_duration]
+        steps = np.rint(np.array(np.broadcast_arrays(*spans)) / self.dt)
         return dict(zip(_EVENTS, np.round(steps.cumsum(axis=0) * self.dt, 12), strict=True))
 
     def _past(self, trials: Trials, time: np.ndarray) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from neurodyn.decoding.pseudopopulation import decode_pseudopopulation
 from neurodyn.pipelines.analyses.base import Analysis, Outcome
 from neurodyn.pipelines.sections import Count, CountOrZero, Name, Number, OneOrMore
 from neurodyn.pipelines.subject import Subject
-from neurodyn.report.content import Method, Panel, Score
+from neurodyn.report.content import Exhibit, Method, Panel, Score
 from neurodyn.report.figures.over_time import plot_generalizations, plot_time_courses
 from neurodyn.report.prose import folds, series
 from neurodyn.report.references import GU
@@ -37,7 +37,7 @@ class _TimeCourse(Analysis):
         results = {label: self._decode(named, label, seed) for label in dict.fromkeys(self.label)}
         scores = [s for label, own in results.items() for s in self._scores(label, own, steps)]
         title = f"Decoding {', '.join(results)} over time"
-        panels = [Panel.of(plot_time_courses(results), title, self._caption())]
+        panels: list[Exhibit] = [Panel.of(plot_time_courses(results), title, self._caption())]
         if self.generalize:
             caption = (
                 "Held-out accuracy of each time's decoder at every other time. White is chance, "

@@ -45,7 +45,7 @@ class Rdm(Analysis):
         caption = (
             "Distances between the conditions' mean patterns over the window; grey has no value."
         )
-        panels = [Panel.of(plot_rdms({"": matrix}), f"RDM by {labels}", caption)]
+        panels: list[Exhibit] = [Panel.of(plot_rdms({"": matrix}), f"RDM by {labels}", caption)]
         if self.categorical or self.graded:
             results["models"] = self._evaluated(matrix, seed)
             scores = self._scores(results["models"], sessions)
