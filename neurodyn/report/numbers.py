@@ -86,16 +86,15 @@ def _collections(axes: Any) -> Iterator[Element]:
             x, y, u, v = (_floats(own) for own in (artist.X, artist.Y, artist.U, artist.V))
             yield "arrows", artist, {"x": x, "y": y, "x_end": x + u, "y_end": y + v}
         elif isinstance(artist, collections.QuadMesh):
-            corners, values = (
-                np.asarray(artist.get_coordinates()),
-                np.ma.asarray(artist.get_array()),
-            )
+            corners = np.asarray(artist.get_coordinates())
+            values: Any = artist.get_array()
             if np.shape(values)[:2] != corners.shape[:2]:
                 corners = (corners[1:, 1:] + corners[:-1, :-1]) / 2
             if np.size(values) == corners[..., 0].size:
                 yield "cells", artist, {"x": corners[..., 0], "y": corners[..., 1], "value": values}
         elif isinstance(artist, collections.PathCollection):
-            points, colours = np.ma.asarray(artist.get_offsets()), artist.get_array()
+            points: Any = artist.get_offsets()
+            colours = artist.get_array()
             shade = {} if colours is None else {"value": colours}
             if len(points):
                 transform = artist.get_offset_transform()
