@@ -9,7 +9,9 @@ import numpy as np
 import neurodyn as nd
 from benchmarks.speed.harness import Case, Peer, Run, each_thread_count, relative_difference
 from benchmarks.speed.inputs import N_LATENTS, patient
-from neurodyn.latent.em import maximise, starting_point
+from neurodyn.latent.em import starting_point
+from neurodyn.latent.kalman import SUM
+from neurodyn.latent.maximisation import maximise
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.smoother import Smoother
 from neurodyn.latent.system import System
@@ -84,8 +86,9 @@ def pykalman(values: np.ndarray, start: System) -> Peer:
 
     def difference(_: nd.LDS, dynamics: np.ndarray) -> float:
         trial = observations(values[:1])
-        posterior, moments = Smoother(trial, N_LATENTS).expectations(start)
-        ours = maximise(start, trial, posterior.means, moments)
+        smoother = Smoother(start, trial, SUM)
+        smoother.run()
+        ours = maximise(start, trial, smoother.posterior().means, smoother.sums())
         return relative_difference(ours.dynamics, dynamics)
 
     runs = each_thread_count(run, units=1 / len(values))

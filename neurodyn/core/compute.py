@@ -19,6 +19,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
+_VALUES_WORTH_A_THREAD = 2**19
+_MOST_SHARES = 16
+
 _cores_taken: ContextVar[bool] = ContextVar("cores_taken", default=False)
 
 
@@ -42,8 +45,12 @@ def thread_count() -> int:
 
 @functools.cache
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
-    """Threads are kept, since starting one takes a tenth of an EM iteration. A fork has none."""
     return ThreadPoolExecutor(size, "neurodyn")
+
+
+def helper_pool() -> ThreadPoolExecutor:
+    """The threads beside this one. They are kept, since starting one is slow. A fork has none."""
+    return _pool(os.getpid(), thread_count() - 1)
 
 
 def run_threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -62,8 +69,7 @@ def run_threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
             # After an error or Ctrl-C, the other threads find nothing left to start.
             deque(waiting, maxlen=0)
 
-    pool = _pool(os.getpid(), thread_count() - 1)
-    others = [pool.submit(copy_context().run, take_turns) for _ in range(workers - 1)]
+    others = [helper_pool().submit(copy_context().run, take_turns) for _ in range(workers - 1)]
     try:
         copy_context().run(take_turns)
     finally:
@@ -71,6 +77,11 @@ def run_threaded(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     for error in filter(None, errors):
         raise error
     return [results[index] for index in range(len(items))]
+
+
+def share_count(n_values: int) -> int:
+    """Parts for one pass over so many values. It ignores the cores, so they change no sum."""
+    return min(2 ** (n_values // _VALUES_WORTH_A_THREAD // 2).bit_length(), _MOST_SHARES)
 
 
 def even_slices(count: int, n_slices: int) -> list[slice]:

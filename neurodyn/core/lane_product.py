@@ -6,7 +6,10 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from neurodyn.core.lanes import WIDTH, filled, inlined, load, prefetch, repeat, store
+from neurodyn.core.lanes import WIDTH, filled, inlined, load, prefetch, repeat, routine, store
+
+# Rows of a tall matrix that stay in the fastest cache while its columns are read.
+_ROWS_AT_ONCE = 20
 
 
 @inlined
@@ -42,27 +45,50 @@ def _product(
             store(out, (m, column), d)
 
 
-def _with_any_layout(streamed: bool) -> Any:
-    """`_product`, compiled once and not for each combination of its arguments' layouts."""
+@intrinsic
+def product(typing: Any, out: Any, start: Any, left: Any, right: Any) -> Any:
+    """Set ``out`` to ``start + left @ right``. ``start`` may be ``out``, or None for nothing.
+
+    ``left`` may have any layout, and spare rows and columns; the others are whole lanes wide.
+    This is `_product`, compiled once and not for each combination of its arguments' layouts.
+    """
     matrix = types.Array(types.float64, 2, "A")
+    function, added = types.Dispatcher(_product), start != types.none
+    whole = function.get_call_type(typing, (matrix,) * 4 + (types.boolean,) * 2, {})
 
-    @intrinsic
-    def call(typing: Any, out: Any, start: Any, left: Any, right: Any) -> Any:
-        function, added = types.Dispatcher(_product), start != types.none
-        whole = function.get_call_type(typing, (matrix,) * 4 + (types.boolean,) * 2, {})
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        flags = [context.get_constant(types.boolean, flag) for flag in (added, False)]
+        arguments = [given[0], given[1 if added else 0], *given[2:], *flags]
+        return context.get_function(function, whole)(builder, arguments)
 
-        def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            flags = [context.get_constant(types.boolean, flag) for flag in (added, streamed)]
-            arguments = [given[0], given[1 if added else 0], *given[2:], *flags]
-            return context.get_function(function, whole)(builder, arguments)
-
-        return types.none(matrix, matrix if added else start, matrix, matrix), generate
-
-    return call
+    return types.none(matrix, matrix if added else start, matrix, matrix), generate
 
 
-# product(out, start, left, right) sets out to start + left @ right. start may be out, or None for
-# nothing. left may have any layout, and spare rows and columns; the others are whole lanes wide.
-product = _with_any_layout(streamed=False)
-# The same for a contiguous left that is not in the cache yet.
-streamed_product = _with_any_layout(streamed=True)
+@routine
+def streamed_product(out: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """Set ``out`` to ``left @ right``, for a contiguous left that is not in the cache yet."""
+    _product(out, out, left, right, False, True)
+
+
+@routine
+def add_cross_product(out: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    """Add ``left.T @ right``, for a tall and contiguous left."""
+    whole = len(out) // 4 * 4
+    for start in range(0, len(right), _ROWS_AT_ONCE):
+        stop = min(start + _ROWS_AT_ONCE, len(right))
+        for column in range(0, out.shape[1], WIDTH):
+            for i in range(0, whole, 4):
+                a, b = load(out, (i, column)), load(out, (i + 1, column))
+                c, d = load(out, (i + 2, column)), load(out, (i + 3, column))
+                for row in range(start, stop):
+                    prefetch(left, (stop, i * _ROWS_AT_ONCE + 4 * (row - start)))
+                    lanes = load(right, (row, column))
+                    a += repeat(left, (row, i)) * lanes
+                    b += repeat(left, (row, i + 1)) * lanes
+                    c += repeat(left, (row, i + 2)) * lanes
+                    d += repeat(left, (row, i + 3)) * lanes
+                store(out, (i, column), a)
+                store(out, (i + 1, column), b)
+                store(out, (i + 2, column), c)
+                store(out, (i + 3, column), d)
+    product(out[whole:], out[whole:], left.T[whole:], right)

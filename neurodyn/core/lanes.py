@@ -67,10 +67,15 @@ def kernel(function: Kernel) -> Kernel:
     return compiled(function, _nrt=False, no_cfunc_wrapper=True)
 
 
-def inlined(function: Kernel) -> Kernel:
-    """Likewise for a part of kernels, which Python cannot call."""
+def routine(function: Kernel, **options: Any) -> Kernel:
+    """Likewise for a part of kernels, which Python cannot call. It has the registers to itself."""
     only_compiled = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "cache": False}
-    return compiled(function, _nrt=False, forceinline=True, **only_compiled)
+    return compiled(function, _nrt=False, **only_compiled, **options)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A `routine` too short to be worth a call, or one that gains from its caller's constants."""
+    return routine(function, forceinline=True)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -141,6 +146,21 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [builder.bitcast(address, pointer), for_reading, second_level, data])
 
     return types.none(array, index), generate
+
+
+@intrinsic
+def known_shape(_: Any, array: Any, ending: Any) -> Any:
+    """A contiguous array whose shape ends so. Constants there make its indexing cheaper."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        sizes = zip(cgutils.unpack_tuple(builder, arguments[1]), ending, strict=True)
+        known = [context.cast(builder, size, kind, types.intp) for size, kind in sizes]
+        others = cgutils.unpack_tuple(builder, view.shape)[: -len(known)]
+        view.shape = cgutils.pack_array(builder, others + known)
+        return view._getvalue()
+
+    return (array(array, ending), generate) if array.layout == "C" else None
 
 
 @intrinsic

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from neurodyn.core.compute import even_slices, run_threaded, share_count
 from neurodyn.core.conditions import ratio
 from neurodyn.core.lanes import dense, kernel
 
 
 @kernel
-def _summarise(rows: np.ndarray, out: np.ndarray) -> None:
-    for index, row in enumerate(rows):
+def _summarise(rows: np.ndarray, start: int, stop: int, out: np.ndarray) -> None:
+    for index in range(start, stop):
+        row = rows[index]
         # Counting from the first sample spares a second pass, and leaves a constant exactly 0.
         level, count, total, squares = row[0], len(row), 0.0, 0.0
         for time in range(len(row)):
@@ -31,7 +33,8 @@ class TrialMoments:
     def __init__(self, values: np.ndarray) -> None:
         rows = dense(values).reshape(-1, values.shape[-1])
         self._moments = np.empty((3, *values.shape[:-1]))
-        _summarise(rows, self._moments.reshape(3, -1))
+        out, shares = self._moments.reshape(3, -1), even_slices(len(rows), share_count(rows.size))
+        run_threaded(lambda some: _summarise(rows, some.start, some.stop, out), shares)
 
     def pooled(self, trials: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """As `mean_and_deviation` over these trials and time. No other trial enters the sums."""

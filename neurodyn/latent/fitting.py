@@ -9,7 +9,8 @@ import numpy as np
 from neurodyn.core.compute import one_blas_thread
 from neurodyn.core.errors import NeurodynError
 from neurodyn.core.trial_moments import TrialMoments
-from neurodyn.latent.em import EMISSION_FLOOR, run_em
+from neurodyn.latent.em import run_em
+from neurodyn.latent.maximisation import EMISSION_FLOOR
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.reducer import standard_signs
 from neurodyn.latent.system import System

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neurodyn.latent import kalman
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.smoother import Posterior, Smoother
 from neurodyn.latent.system import System
@@ -11,11 +12,18 @@ _LOG_2PI = np.log(2 * np.pi)
 
 def infer(system: System, data: Observations, *, smooth: bool) -> Posterior:
     """The latents given each trial's past, or with ``smooth`` given all of it."""
-    return Smoother(data, len(system.dynamics)).posterior(system, smooth=smooth)
+    smoother = Smoother(system, data, kalman.SMOOTH if smooth else kalman.FILTER)
+    smoother.run()
+    return smoother.posterior()
 
 
 def log_likelihoods(system: System, data: Observations, posterior: Posterior) -> np.ndarray:
     """The log-likelihood of each trial."""
+    return -(posterior.misfit + _noise_misfits(system, data)) / 2
+
+
+def _noise_misfits(system: System, data: Observations) -> np.ndarray:
+    """Each trial's -2 log-likelihood if every latent were 0."""
     misfit = np.zeros(len(data.rows))
     for seen, rows in zip(data.patterns, data.pattern_rows, strict=True):
         centred = (data.rows[np.ix_(rows, seen)] - system.offset[seen]).T
@@ -26,22 +34,22 @@ def log_likelihoods(system: System, data: Observations, posterior: Posterior) ->
             factor = np.linalg.cholesky(system.emission_noise[np.ix_(seen, seen)])
             scales, whitened = np.diag(factor), np.linalg.solve(factor, centred)
         misfit[rows] = (whitened**2).sum(axis=0) + (2 * np.log(scales) + _LOG_2PI).sum()
-    return -(posterior.misfit + misfit.reshape(data.n_trials, -1).sum(axis=1)) / 2
+    return misfit.reshape(data.n_trials, -1).sum(axis=1)
 
 
-def total_log_likelihood(system: System, data: Observations, posterior: Posterior) -> float:
-    """The sum of `log_likelihoods`, from sums that spare a pass over the data where they can."""
+def noise_misfit(system: System, data: Observations) -> float:
+    """The sum of `_noise_misfits`, from sums that spare a pass over the data where they can."""
     offset, noise, counts = system.offset, system.emission_noise, data.counts
     if noise.ndim == 1:
         squares = data.squares - 2 * offset * data.sums + counts * offset**2
         misfit = (squares / noise + counts * np.log(noise)).sum()
-    elif data.patterns.all():
+    elif data.complete:
         inverse, log_determinant = system.noise_inverse
         misfit = np.vdot(inverse, data.scatter) + counts[0] * log_determinant
         misfit -= offset @ inverse @ (2 * data.sums - counts * offset)
     else:
-        return float(log_likelihoods(system, data, posterior).sum())
-    return float(-(posterior.misfit.sum() + misfit + counts.sum() * _LOG_2PI) / 2)
+        return float(_noise_misfits(system, data).sum())
+    return float(misfit + counts.sum() * _LOG_2PI)
 
 
 def sample(system: System, n_trials: int, n_steps: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,18 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from neurodyn.core import lanes
-from neurodyn.core.compute import even_slices, run_threaded
+from neurodyn.core.compute import even_slices, run_threaded, share_count
 from neurodyn.core.lane_product import streamed_product
 from neurodyn.latent.kalman import BATCH
-from neurodyn.latent.system import Inverse, inverted
-
-_VALUES_WORTH_A_THREAD = 2**19
-_MOST_SHARES = 16
 
 
 @lanes.kernel
-def _arrange(out: np.ndarray, values: np.ndarray, mean: np.ndarray, gain: np.ndarray) -> bool:
-    """Standardise and transpose each trial, and say whether nothing is missing."""
+def _arrange(
+    out: np.ndarray, sums: np.ndarray, values: np.ndarray, mean: np.ndarray, gain: np.ndarray
+) -> bool:
+    """Standardise, transpose and sum each trial, and say whether nothing is missing."""
     n_missing = 0
     for trial in range(len(out)):
         for time in range(out.shape[1]):
@@ -29,12 +27,14 @@ def _arrange(out: np.ndarray, values: np.ndarray, mean: np.ndarray, gain: np.nda
                 value = (values[trial, feature, time] - mean[feature]) * gain[feature]
                 n_missing += value != value
                 out[trial, time, feature] = value if value == value else 0.0
+            for feature in range(out.shape[2]):
+                sums[trial, feature] += out[trial, time, feature]
     return n_missing == 0
 
 
 @lanes.kernel
 def _project(out: np.ndarray, rows: np.ndarray, axes: np.ndarray) -> None:
-    streamed_product(out, None, rows, axes)
+    streamed_product(out, rows, axes)
 
 
 class Observations:
@@ -49,23 +49,23 @@ class Observations:
     ) -> None:
         self.n_trials, self.n_features, self.n_times = values.shape
         self.lengths = lengths
-        # Shares depend on the data alone, so that sums are the same on any number of cores.
-        self.n_shares = min(
-            2 ** (values.size // _VALUES_WORTH_A_THREAD // 2).bit_length(), _MOST_SHARES
-        )
+        self.n_shares = share_count(values.size)
         # (trial, time, feature), with 0 for what is missing so that it drops out of every product.
         self.values = np.empty((self.n_trials, self.n_times, self.n_features))
         self.rows = self.values.reshape(-1, self.n_features)
         values, ones = lanes.dense(values), np.ones(self.n_features)
+        sums, scaling = np.zeros(values.shape[:2]), (mean * ones, ones / scale)
         complete = run_threaded(
-            lambda some: _arrange(self.values[some], values[some], mean * ones, ones / scale),
+            lambda some: _arrange(self.values[some], sums[some], values[some], *scaling),
             even_slices(self.n_trials, self.n_shares),
         )
+        self.sums = sums.sum(axis=0)
         if all(complete) and (lengths == lengths[0]).all():
             groups, step_masks = [np.arange(self.n_trials)], np.ones((lengths[0], ones.size), bool)
         else:
             groups, step_masks = _groups(~np.isnan(values), lengths)
         self.patterns, self.step_patterns = _distinct_rows(step_masks)
+        self.complete = bool(self.patterns.all())
         self.group_sizes = np.array([len(group) for group in groups])
         group_lengths = lengths[[group[0] for group in groups]]
         self.group_steps = np.concatenate([[0], np.cumsum(group_lengths)])
@@ -77,10 +77,8 @@ class Observations:
         self.n_rows = int(lengths.sum())
         self.batches = np.array(
             [
-                [first, length, *[*group[start : start + BATCH], *[-1] * BATCH][:BATCH]]
-                for group, first, length in zip(
-                    groups, self.group_steps, group_lengths, strict=False
-                )
+                [index, *[*group[start : start + BATCH], *[-1] * BATCH][:BATCH]]
+                for index, group in enumerate(groups)
                 for start in range(0, len(group), BATCH)
             ]
         )
@@ -102,30 +100,21 @@ class Observations:
         return np.split(rows, np.cumsum(np.bincount(of_row))[:-1])
 
     @cached_property
-    def sums(self) -> np.ndarray:
-        return np.ones(len(self.rows)) @ self.rows
-
-    @cached_property
     def scatter(self) -> np.ndarray:
         shares = [self.rows[some] for some in even_slices(len(self.rows), self.n_shares)]
         return np.sum(run_threaded(lambda rows: rows.T @ rows, shares), axis=0)
-
-    @cached_property
-    def covariance_inverse(self) -> Inverse:
-        """Of the scatter per row."""
-        return inverted(self.scatter / self.n_rows)
 
     @cached_property
     def squares(self) -> np.ndarray:
         return np.diag(self.scatter)
 
     def projected(self, axes: np.ndarray) -> np.ndarray:
-        """``rows @ axes``, for few axes."""
-        padded, scores = lanes.zeros(*axes.shape), lanes.zeros(len(self.rows), axes.shape[1])
+        """``rows @ axes``, for few axes, widened with zeros to whole lanes."""
+        padded, scores = lanes.zeros(*axes.shape), lanes.empty(len(self.rows), axes.shape[1])
         padded[:, : axes.shape[1]] = axes
         shares = even_slices(len(self.rows), self.n_shares)
         run_threaded(lambda some: _project(scores[some], self.rows[some], padded), shares)
-        return scores[:, : axes.shape[1]]
+        return scores
 
     def by_trial(self, rows: np.ndarray) -> np.ndarray:
         """From ``(trial, time, any)`` to ``(trial, any, time)``, with NaN after a trial's end."""

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from neurodyn.core import lanes
-from neurodyn.core.compute import even_slices, run_threaded
-from neurodyn.latent import kalman
+from neurodyn.core.crew import Crew
+from neurodyn.latent import kalman, kalman_gains
+from neurodyn.latent.kalman_gains import PATTERNS, Groups, Model, Steps, Sums
 from neurodyn.latent.observations import Observations
 from neurodyn.latent.system import System
+
+_VALUES_WORTH_A_SHARE = 2**17
+_MOST_SHARES = 32
 
 
 class Posterior(NamedTuple):
@@ -17,101 +21,97 @@ class Posterior(NamedTuple):
     misfit: np.ndarray  # (trial,), the part of -2 log-likelihood that depends on the latents
 
 
-class Moments(NamedTuple):
-    """Expectations of the smoothed latents x, summed over trials and time."""
-
-    by_pattern: np.ndarray  # (pattern, latent + 1, latent + 1): x xᵀ, for x with a 1 appended
-    cross: np.ndarray  # (feature, latent + 1): y xᵀ, likewise
-    lagged: np.ndarray  # x(t+1) x(t)ᵀ
-    first: np.ndarray  # x xᵀ at each trial's first step
-    last: np.ndarray
-
-
 class Smoother:
-    """Inference on these data under one system after another. Each overwrites the last result."""
+    """Inference on these data under one model after another. Each overwrites the last result.
 
-    def __init__(self, data: Observations, n_latents: int) -> None:
-        self.data, self.n_latents = data, n_latents
-        self._shares = [
-            data.batches[some] for some in even_slices(len(data.batches), data.n_shares)
-        ]
-        k, n_shares, n_patterns = n_latents, len(self._shares), len(data.patterns)
-        self._model: kalman.Model | None = None
-        self._steps = kalman.Steps(*lanes.zeros(6, len(data.step_patterns), k, k))
-        self._step_scratch = lanes.zeros(5, k, k)
-        self._scratch = lanes.zeros(n_shares, 2, data.n_times + 2, kalman.BATCH, k)
-        self._means = lanes.zeros(data.n_trials, data.n_times, k)
-        self._misfits = lanes.zeros(data.n_trials, k)
-        # Each share's sums, with those of `_parts` one below the other.
-        self._sums = lanes.zeros(n_shares, n_patterns * (k + 1) + k + data.n_features, k)
-        self._share_sums = [self._parts(own) for own in self._sums]
+    ``purpose`` is one of `kalman`'s. The model changes through `use`, or in place.
+    """
 
-    def _parts(self, sums: np.ndarray) -> kalman.Sums:
-        k, end = self.n_latents, len(self.data.patterns) * (self.n_latents + 1)
-        return kalman.Sums(
-            sums[:end].reshape(-1, k + 1, sums.shape[1]), sums[end : end + k], sums[end + k :]
+    def __init__(
+        self, system: System, data: Observations, purpose: int, *, keep_means: bool = True
+    ) -> None:
+        self.data, self.n_latents, self._purpose = data, len(system.dynamics), purpose
+        parameters = _parameters(system, data)
+        self.model = Model(*(lanes.zeros(*own.shape) for own in parameters))
+        self._fill_model(parameters)
+
+        k, n_steps, n_blocks = (
+            self.n_latents,
+            len(data.step_patterns),
+            PATTERNS + len(data.patterns),
+        )
+        share_bounds = _share_bounds(data, n_blocks * k * k)
+        n_shares = len(share_bounds) - 1
+        self._crew = Crew(n_shares)
+        groups = Groups(data.group_steps, data.group_sizes, data.step_patterns)
+        sources, log_determinants = np.zeros(n_steps, int), np.zeros(len(groups.sizes))
+        self._steps = Steps(sources, log_determinants, *lanes.zeros(5, n_steps, k, k))
+        self._shared = self.model, groups, self._steps, lanes.zeros(3, k, k)
+        self._trials = kalman.Trials(data.values, data.batches, share_bounds)
+        self._scratch = kalman.Scratch(
+            lanes.zeros(self._crew.size, 2, data.n_times + 2, kalman.BATCH, k),
+            lanes.zeros(self._crew.size, data.n_times, k),
+        )
+        self._results = kalman.Results(
+            means=lanes.zeros(data.n_trials * keep_means, data.n_times, k),
+            misfits=np.zeros(data.n_trials),
+            smoothed=lanes.zeros(n_steps, k, k),
+            squares=lanes.zeros(n_shares, n_blocks, k + 1, k),
+            cross=lanes.zeros(n_shares, data.n_features, k),
         )
 
-    def posterior(self, system: System, *, smooth: bool, summed: bool = False) -> Posterior:
-        """The latents given each trial's past, or with ``smooth`` given all of it."""
-        data, steps, model = self.data, self._steps, self._as_model(system)
-        self._misfits[:] = self._sums[:] = 0
-        log_determinants = np.zeros(len(data.group_sizes))
-        groups = data.step_patterns, data.group_steps, data.group_sizes
-        results = steps, log_determinants, self._share_sums[0]
-        kalman.run_covariances(model, *groups, kalman.SETTLED, self._step_scratch, *results)
+    def use(self, system: System) -> None:
+        """Take another system of the same size, and with the same kind of noise."""
+        self._fill_model(_parameters(system, self.data))
 
-        def run(share: int) -> None:
-            given = data.values, data.step_patterns, self._shares[share], smooth, summed
-            results = self._means, self._misfits, self._share_sums[share]
-            kalman.run_means(model, steps, *given, self._scratch[share], *results)
-
-        run_threaded(run, range(len(self._shares)))
-        return Posterior(
-            self._means[..., : self.n_latents],
-            (steps.smoothed if smooth else steps.filtered)[..., : self.n_latents],
-            self._misfits.sum(axis=1) + log_determinants[data.trial_groups],
-        )
-
-    def expectations(self, system: System) -> tuple[Posterior, Moments]:
-        """The expectation step of EM."""
-        data, k = self.data, self.n_latents
-        means, covariances, _ = posterior = self.posterior(system, smooth=True, summed=True)
-        sums = self._parts(self._sums.sum(axis=0)[:, :k])
-        by_pattern, cross = (
-            np.empty((len(data.patterns), k + 1, k + 1)),
-            np.empty((len(sums.cross), k + 1)),
-        )
-        by_pattern[..., :k], by_pattern[:, :k, k] = sums.by_pattern, sums.by_pattern[:, k]
-        by_pattern[:, k, k], cross[:, :k], cross[:, k] = data.pattern_sizes, sums.cross, data.sums
-        first, last = means[:, 0], means[np.arange(data.n_trials), data.lengths - 1]
-        return posterior, Moments(
-            by_pattern,
-            cross,
-            sums.lagged,
-            first.T @ first + covariances[data.group_steps[:-1]].T @ data.group_sizes,
-            last.T @ last + covariances[data.group_steps[1:] - 1].T @ data.group_sizes,
-        )
-
-    def _as_model(self, system: System) -> kalman.Model:
-        start = system.initial_mean, system.initial_covariance
-        arrays = system.dynamics.T, system.dynamics_noise, *start, *_information(system, self.data)
-        self._model = self._model or kalman.Model(*(lanes.zeros(*own.shape) for own in arrays))
-        for padded, own in zip(self._model, arrays, strict=True):
+    def _fill_model(self, parameters: Model) -> None:
+        for padded, own in zip(self.model, parameters, strict=True):
             padded[..., : self.n_latents] = own
-        return self._model
+
+    def run(self) -> float:
+        """Pass over the data, and return the trials' misfit together."""
+        kalman_gains.filter_covariances(*self._shared, kalman_gains.SETTLED)
+        own = self._trials, self._scratch, self._results
+        self._crew.run(kalman.run_shares, self._purpose, *self._shared, *own)
+        return self._results.misfits.sum()
+
+    def posterior(self) -> Posterior:
+        """The latents given each trial's past, or if the purpose is more, given all of it."""
+        results, steps, k = self._results, self._steps, self.n_latents
+        smoothed = self._purpose >= kalman.SMOOTH
+        covariances = results.smoothed if smoothed else steps.filtered[steps.sources]
+        return Posterior(results.means[..., :k], covariances[..., :k], results.misfits)
+
+    def sums(self) -> Sums:
+        """What the maximisation step of EM needs, in new arrays."""
+        return Sums(np.add.reduce(self._results.squares), np.add.reduce(self._results.cross))
+
+
+def _share_bounds(data: Observations, n_sums: int) -> np.ndarray:
+    """Shares shrink, so that the threads end together.
+
+    They depend on the data alone, so that sums are the same on any number of cores.
+    """
+    worth = max(_VALUES_WORTH_A_SHARE, 4 * n_sums)
+    left = np.linspace(1, 0, min(max(data.values.size // worth, 1), _MOST_SHARES) + 1) ** 2
+    return np.unique(np.round(len(data.batches) * (1 - left)).astype(int))
+
+
+def _parameters(system: System, data: Observations) -> Model:
+    start = system.initial_mean, system.initial_covariance
+    return Model(system.dynamics.T, system.dynamics_noise, *start, *_information(system, data))
 
 
 def _information(system: System, data: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The weights, baselines and precisions of `kalman.Model`."""
-    emissions, noise, complete = system.emissions, system.emission_noise, data.patterns.all()
+    """The weights, baselines and precisions of `Model`."""
+    emissions, noise = system.emissions, system.emission_noise
     if noise.ndim == 1:
         weights = (emissions / noise[:, None])[None]
-        if not complete:
+        if not data.complete:
             per_feature = weights[0, :, :, None] * emissions[:, None, :]
             precisions = np.tensordot(data.patterns.astype(float), per_feature, 1)
             return weights, -(data.patterns * system.offset) @ weights[0], precisions
-    elif complete:
+    elif data.complete:
         weights = (system.noise_inverse.matrix @ emissions)[None]
     else:
         weights = np.zeros((len(data.patterns), *emissions.shape))

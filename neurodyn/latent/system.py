@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,12 +41,6 @@ class System:
     def noise_inverse(self) -> Inverse:
         """Of a full ``emission_noise``."""
         return inverted(self.emission_noise)
-
-    def knowing(self, noise_inverse: Inverse | None) -> Self:
-        """The system itself, spared the work of `noise_inverse` if that is given."""
-        if noise_inverse is not None:
-            vars(self)["noise_inverse"] = noise_inverse
-        return self
 
 
 def compact(covariance: np.ndarray) -> np.ndarray:
