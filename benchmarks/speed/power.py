@@ -10,7 +10,6 @@ from scipy import signal
 import neurodyn as nd
 from benchmarks.speed.harness import Case, Peer, Run, cores
 from benchmarks.speed.inputs import field_recording
-from benchmarks.speed.machine import fft_flops
 
 # MNE works channel by channel, and would take minutes over all of them.
 PEER_CHANNELS = 16
@@ -59,6 +58,6 @@ def cases() -> Iterator[Case]:
         Run(lambda: nd.band_power(recording, nd.BANDS)),
         [Peer(name, runs, difference, 1e-5, compared, must=10, goal=40)],
         repeats=3,
-        # Two FFTs, and four sections a band each way, on the real and the imaginary part.
-        flops=len(values) * 2 * fft_flops(values.shape[1]) + values.size * len(nd.BANDS) * 16 * 5,
+        # 32 all-pass sections, and four sections a band each way on the real and imaginary part.
+        flops=values.size * (32 * 3 + len(nd.BANDS) * 16 * 5),
     )

@@ -28,7 +28,7 @@ IN_MEMORY_VALUES = 2**26
 _LONGEST_BLOCK = 2**17
 _CACHE_VALUES = 2**18
 # The FFT and the power kernel fill their vector lanes with several rows.
-_ROWS_TOGETHER = 4
+_ROWS_TOGETHER = 8
 
 
 class Operation(Protocol):
@@ -69,8 +69,8 @@ def apply_blockwise(data: xr.Dataset | xr.DataArray, operation: Operation, task:
     samples = max(min(lazy.BLOCK_VALUES // n_channels, _LONGEST_BLOCK), 6 * operation.margin)
     steps = max(samples * n_steps // n_samples, 1)
     for first in track(range(0, n_steps, steps), task):
-        last = min(first + steps, n_steps)
-        result[..., first:last] = compute(np.arange(n_channels), first, last)
+        into = result[..., first : first + steps]
+        _fill(into, read, np.arange(n_channels), stretches, operation, first)
     return result
 
 
@@ -148,14 +148,29 @@ def _compute(
     last: int,
     dtype: Any,
 ) -> np.ndarray:
-    result = np.full((len(rows), *operation.bands, last - first), np.nan, dtype)
+    result = np.empty((len(rows), *operation.bands, last - first), dtype)
+    _fill(result, read, rows, stretches, operation, first)
+    return result
+
+
+def _fill(
+    result: np.ndarray,
+    read: lazy.BlockReader,
+    rows: np.ndarray,
+    stretches: Sequence[Span],
+    operation: Operation,
+    first: int,
+) -> None:
+    """With the steps from ``first`` on, and NaN for those in no stretch."""
+    outside = np.ones(result.shape[-1], bool)
     for stretch in stretches:
         begin, end = operation.steps_within(*stretch)
-        begin, end = max(begin, first), min(end, last)
+        begin, end = max(begin, first), min(end, first + len(outside))
         if begin < end:
-            into = result[..., begin - first : end - first]
-            _compute_stretch(read, rows, stretch, operation, begin, end, into)
-    return result
+            own = slice(begin - first, end - first)
+            _compute_stretch(read, rows, stretch, operation, begin, end, result[..., own])
+            outside[own] = False
+    result[..., outside] = np.nan
 
 
 def _compute_stretch(
@@ -169,7 +184,7 @@ def _compute_stretch(
 ) -> None:
     start, stop = operation.samples_needed(first, last, stretch)
     inside = stretch[0] <= start and stop <= stretch[1]
-    sources = _mirrored(np.arange(start, stop), stretch)
+    sources = np.array([start, stop - 1]) if inside else _mirrored(np.arange(start, stop), stretch)
     lowest = int(sources.min())
     block = read(rows, lowest, int(sources.max()) + 1)
     edges = np.minimum(operation.edges(first, last), stretch[1]) - start

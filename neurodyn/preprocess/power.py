@@ -25,6 +25,9 @@ BANDS: dict[str, tuple[float, float]] = {
     "low_gamma": (30, 70),
     "high_gamma": (70, 200),
 }
+# The Hilbert transform of slow drifts reaches far, and a gentle filter lets them through.
+_FIRST_ORDER_MARGINS = 16
+_LEAST_RECURSIVE_ORDER = 3
 
 
 class PowerInSteps:
@@ -33,7 +36,9 @@ class PowerInSteps:
     def __init__(self, responses: list[ZeroPhase], sfreq: float, tmin: float, step: float) -> None:
         self.responses = responses
         self.bands: tuple[int, ...] = (len(responses),)
+        self.order = min(len(response.sections) for response in responses)
         self.margin = max(response.margin for response in responses)
+        self.margin *= _FIRST_ORDER_MARGINS if self.order == 1 else 1
         self.width = step * sfreq
         # The first step that lacks none of its samples, and where it begins, in samples.
         self.first_step = int(floor_steps((tmin - 1 / sfreq) / step)) + 1
@@ -52,16 +57,16 @@ class PowerInSteps:
 
     def apply(self, values: np.ndarray, offset: int, first: int, last: int) -> np.ndarray:
         edges = self.edges(first, last) - offset
-        values = values - values[:, edges[:1]]
         # A short stretch comes as one period of its mirror images, which only the FFT can filter.
-        if self.margin <= min(edges[0], values.shape[1] - edges[-1]):
+        fits = self.margin <= min(edges[0], values.shape[1] - edges[-1])
+        if fits and self.order >= _LEAST_RECURSIVE_ORDER:
             return power_by_recursion(values, self.responses, edges)
         return self._by_fft(values, edges)
 
     def _by_fft(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
         n_rows, n_samples = values.shape
         starts, counts = edges[:-1] - edges[0], np.diff(edges)
-        spectrum = fft.rfft(values)
+        spectrum = fft.rfft(values - values[:, edges[:1]])
         power = np.empty((n_rows, *self.bands, len(counts)), values.dtype)
         for band, response in enumerate(self.responses):
             # Doubling the positive frequencies and leaving out the rest is the Hilbert transform.

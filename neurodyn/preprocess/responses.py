@@ -13,7 +13,7 @@ from neurodyn.core.timing import bandwidth, sampling_rate
 from neurodyn.preprocess.blockwise import Span
 
 # Samples count as far away once the filter's response to them has decayed to this.
-_NEGLIGIBLE = 1e-8
+NEGLIGIBLE = 1e-8
 
 
 class ZeroPhase:
@@ -22,7 +22,7 @@ class ZeroPhase:
     def __init__(self, sections: np.ndarray) -> None:
         self.sections = sections
         slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
-        self.margin = max(math.ceil(math.log(_NEGLIGIBLE) / math.log(max(slowest, 0.5))), 64)
+        self.margin = max(math.ceil(math.log(NEGLIGIBLE) / math.log(max(slowest, 0.5))), 64)
 
     def gain(self, n_samples: int) -> np.ndarray:
         """The gain at each frequency of a real FFT of this length."""

@@ -47,9 +47,11 @@ def test_a_sine_of_awkward_length_has_power_four_and_only_fast_transforms(monkey
     lengths, transform = set(), fft.rfft
     monkeypatch.setattr(fft, "rfft", lambda rows: lengths.add(rows.shape[-1]) or transform(rows))
     sine = 2 * np.sin(2 * np.pi * 100 * np.arange(1_000_003) / 1000)
-    power = nd.band_power(nd.from_array([sine], sfreq=1000), {"gamma": (70, 200)})
-    assert power.sizes["time"] == 100_000
-    np.testing.assert_allclose(power["signal"].values[0, 0, 100:-100], 4, rtol=0.002)
+    for order in (None, 2):  # by recursion, and by the FFT
+        band = {"gamma": (70, 200) if order is None else (60, 160)}
+        power = nd.band_power(nd.from_array([sine], sfreq=1000), band, order=order)
+        assert power.sizes["time"] == 100_000
+        np.testing.assert_allclose(power["signal"].values[0, 0, 100:-100], 4, rtol=0.002)
     assert lengths
     assert all(length == fft.next_fast_len(length, real=True) for length in lengths)
 
@@ -143,7 +145,7 @@ def test_cutting_coarse_power_warns_that_trials_shift(rng):
 
 
 @pytest.mark.parametrize(
-    ("sfreq", "order", "n_rows"), [(1000, None, 5), (512, 1, 1), (512, 7, 4), (5000, 2, 2)]
+    ("sfreq", "order", "n_rows"), [(1000, None, 11), (512, 5, 1), (512, 7, 8), (5000, 3, 2)]
 )
 def test_the_recursive_filters_equal_their_gains_on_the_spectrum(sfreq, order, n_rows, rng):
     n_samples = 60 * sfreq
@@ -155,6 +157,21 @@ def test_the_recursive_filters_equal_their_gains_on_the_spectrum(sfreq, order, n
     fast = power_by_recursion(values, operation.responses, edges)
     plain = operation._by_fft(values, edges)
     np.testing.assert_allclose(np.sqrt(fast), np.sqrt(plain), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("order", "tolerance"), [(1, 1e-3), (2, 1e-5), (3, 2e-6), (4, 1e-6)])
+@pytest.mark.parametrize("band", [(1, 4), (1, 200), (70, 200), (49.5, 50.5), (400, 495)])
+def test_a_piece_with_its_margins_equals_one_transform_of_the_whole(band, order, tolerance, rng):
+    n_samples = 400_000
+    drift = signal.lfilter([1], [1, -0.999], rng.standard_normal((2, n_samples)))
+    values = (drift + 50 * np.sin(np.arange(n_samples) / 3)) * signal.windows.tukey(n_samples)
+    recording = nd.from_array(values, sfreq=1000, onset=[200.0])
+    piece = nd.epoch_power(recording, None, (0, 2), {"band": band}, order=order).values[0, :, 0]
+    sections = signal.butter(order, band, "bandpass", fs=1000, output="sos")
+    gain = np.abs(signal.sosfreqz(sections, fft.rfftfreq(n_samples), fs=1)[1]) ** 2
+    whole = np.abs(fft.ifft(2 * gain * fft.rfft(values), n_samples)[:, 200_000:202_000]) ** 2
+    amplitude = np.sqrt(whole.reshape(2, -1, 10).mean(axis=2))
+    np.testing.assert_allclose(np.sqrt(piece), amplitude, 0, tolerance * amplitude.mean())
 
 
 def test_a_long_flat_channel_has_exactly_no_power(rng):
