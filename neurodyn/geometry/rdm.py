@@ -110,9 +110,9 @@ def rdm(
         codes = [_of_models(own, models) for own in conditions.codes]
         means = [_means(*own, len(conditions)) for own in zip(samples, codes, strict=True)]
         patterns = np.concatenate(means, axis=-1) if len(means) > 1 else means[0]
-        known = ~np.isnan(patterns)
         constant[models], unused[models] = rdm_distances.constant_features(patterns), False
-        if not known.all():
+        if (missing := np.isnan(patterns)).any():
+            known = ~missing
             unused[models] = ~known.any(axis=-2)
             if (known != (known.any(-1, keepdims=True) & known.any(-2, keepdims=True))).any():
                 remarks.append(_UNEVEN)

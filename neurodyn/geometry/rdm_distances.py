@@ -1,13 +1,18 @@
 """Distances between patterns ``(..., condition, feature)``, over the features that both have."""
 
+import math
+
 import numpy as np
 
+from neurodyn.core import lanes
 from neurodyn.core.conditions import observed_mean, ratio
 from neurodyn.core.lanes import dense
-from neurodyn.geometry.rdm_kernels import fill_unit_rows
+from neurodyn.geometry.rdm_kernels import fill_constant, fill_correlation_distances, fill_unit_rows
 
 # Differences below this share of the values are rounding error.
 ROUNDING = 1e-12
+# Patterns with more values than this outgrow the cache, and BLAS multiplies them faster.
+_SMALL_PATTERNS = 2**13
 
 
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -58,13 +63,23 @@ def unit_rows(values: np.ndarray) -> np.ndarray:
 
 def correlation(patterns: np.ndarray) -> np.ndarray:
     """One minus Pearson's r; NaN for a pattern that is the same in all features."""
-    known = ~np.isnan(patterns)
-    if known.all():
+    if (missing := np.isnan(patterns)).any():
+        distances = _pairwise_correlations(patterns, ~missing)
+    elif patterns.shape[-2] * patterns.shape[-1] <= _SMALL_PATTERNS:
+        return _small_correlations(patterns)
+    else:
         rows = unit_rows(patterns)
         distances = _outer(rows, rows)
-    else:
-        distances = _pairwise_correlations(patterns, known)
     return np.subtract(1, distances, out=distances).clip(0, 2, out=distances)
+
+
+def _small_correlations(patterns: np.ndarray) -> np.ndarray:
+    *leading, size, n_features = patterns.shape
+    stack = dense(patterns).reshape(-1, size, n_features)
+    distances = np.empty((len(stack), size, size))
+    scratch = lanes.zeros(n_features, size), lanes.zeros(size, size)
+    fill_correlation_distances(stack, ROUNDING, *scratch, distances)
+    return distances.reshape(*leading, size, size)
 
 
 def _pairwise_correlations(patterns: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -83,8 +98,11 @@ def _pairwise_correlations(patterns: np.ndarray, known: np.ndarray) -> np.ndarra
 
 def constant_features(patterns: np.ndarray) -> np.ndarray:
     """``(..., feature)``: which are the same in every condition, or never observed."""
-    high, low = np.fmax.reduce(patterns, axis=-2), np.fmin.reduce(patterns, axis=-2)
-    return ~(high - low > ROUNDING * np.abs(high))
+    *leading, size, n_features = patterns.shape
+    stack = dense(patterns).reshape(math.prod(leading), size, n_features)
+    constant = np.empty((len(stack), n_features), bool)
+    fill_constant(stack, ROUNDING, np.empty((2, n_features)), constant)
+    return constant.reshape(*leading, n_features)
 
 
 def standardized(patterns: np.ndarray, constant: np.ndarray) -> np.ndarray:

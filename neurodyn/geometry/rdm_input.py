@@ -11,7 +11,9 @@ import xarray as xr
 from neurodyn.core.conditions import condition_name
 from neurodyn.core.errors import NeurodynError, counted, listing
 from neurodyn.core.history import logs_of, merged_logs
+from neurodyn.core.lanes import dense
 from neurodyn.geometry.alignment import aligned
+from neurodyn.geometry.rdm_kernels import is_symmetric_and_hollow
 
 PAIR = ("condition", "other_condition")
 _HOW_TO_LABEL = "pd.DataFrame(matrix, index=conditions, columns=conditions)"
@@ -104,9 +106,9 @@ def _checked(matrices: xr.DataArray, axes: Sequence[Any], by: Sequence[Any]) -> 
                 f"name the same conditions, each once: {_HOW_TO_LABEL}."
             )
         values = values if names == columns else values[..., pd.Index(columns).get_indexer(names)]
-    mirrored = values.swapaxes(-1, -2)
-    if not values.diagonal(0, -1, -2).any() and np.array_equal(values, mirrored):
+    if is_symmetric_and_hollow(dense(values).reshape(-1, *values.shape[-2:])):
         return Rdms(matrices.copy(deep=False, data=values), names, list(by))
+    mirrored = values.swapaxes(-1, -2)
     tolerance = 1e-5 * np.fmax.reduce(np.abs(values), axis=None)
     if (np.abs(values - mirrored) > tolerance).any():
         raise NeurodynError(
@@ -128,7 +130,12 @@ def matched(all_rdms: Sequence[Rdms], *, union: bool = False) -> list[Rdms]:
                 f"Label each: {_HOW_TO_LABEL}."
             )
         return list(all_rdms)
-    indexes = [pd.Index(_names_as_in(rdms, all_rdms[0].by)) for rdms in all_rdms]
+    first = all_rdms[0]
+    if len(first.names or []) >= 3 and all(
+        (rdms.names, rdms.by) == (first.names, first.by) for rdms in all_rdms
+    ):
+        return list(all_rdms)
+    indexes = [pd.Index(_names_as_in(rdms, first.by)) for rdms in all_rdms]
     every = list(dict.fromkeys(name for index in indexes for name in index))
     lacking = [name for name in every if not all(name in index for index in indexes)]
     names = every if union else [name for name in every if name not in lacking]

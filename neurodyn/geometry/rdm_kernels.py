@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from neurodyn.core.lanes import kernel
+from neurodyn.core.lane_product import product
+from neurodyn.core.lanes import inlined, kernel
 
 
 @kernel
@@ -28,8 +29,25 @@ def fill_means(samples: np.ndarray, codes: np.ndarray, counts: np.ndarray, out: 
 
 
 @kernel
-def fill_unit_rows(rows: np.ndarray, rounding: float, out: np.ndarray) -> None:
-    """Centre each row and give it unit length; NaN where it varies by rounding alone."""
+def fill_constant(
+    patterns: np.ndarray, rounding: float, extremes: np.ndarray, out: np.ndarray
+) -> None:
+    """Which features of ``(any, condition, feature)`` vary by rounding alone, or are all NaN."""
+    low, high = extremes[0], extremes[1]
+    for index in range(len(patterns)):
+        for feature in range(len(low)):
+            low[feature], high[feature] = np.inf, -np.inf
+        for condition in range(patterns.shape[1]):
+            for feature in range(len(low)):
+                value = patterns[index, condition, feature]
+                low[feature] = value if value < low[feature] else low[feature]
+                high[feature] = value if value > high[feature] else high[feature]
+        for feature in range(len(low)):
+            out[index, feature] = not high[feature] - low[feature] > rounding * abs(high[feature])
+
+
+@inlined
+def _unit_rows(rows: np.ndarray, rounding: float, out: np.ndarray) -> None:
     size = rows.shape[1]
     for index in range(len(rows)):
         level = squares = 0.0
@@ -44,20 +62,35 @@ def fill_unit_rows(rows: np.ndarray, rounding: float, out: np.ndarray) -> None:
 
 
 @kernel
-def fill_ranks(values: np.ndarray, order: np.ndarray, rounding: float, out: np.ndarray) -> None:
-    """Each row's ranks from its sorted order, in which NaN comes last."""
-    for index in range(len(values)):
-        row, places, ranks = values[index], order[index], out[index]
-        count = len(row)
-        while count and math.isnan(row[places[count - 1]]):
-            count -= 1
-            ranks[places[count]] = np.nan
-        if not count:
-            continue
-        tolerance = rounding * max(abs(row[places[0]]), abs(row[places[count - 1]]))
-        start = 0
-        for stop in range(1, count + 1):
-            if stop == count or not row[places[stop]] - row[places[stop - 1]] <= tolerance:
-                for tied in range(start, stop):
-                    ranks[places[tied]] = (start + stop + 1) / 2
-                start = stop
+def fill_unit_rows(rows: np.ndarray, rounding: float, out: np.ndarray) -> None:
+    """Centre each row and give it unit length; NaN where it varies by rounding alone."""
+    _unit_rows(rows, rounding, out)
+
+
+@kernel
+def fill_correlation_distances(
+    patterns: np.ndarray,  # (any, condition, feature)
+    rounding: float,
+    columns: np.ndarray,  # scratch in whole lanes: (feature, condition)
+    products: np.ndarray,  # likewise: (condition, condition)
+    out: np.ndarray,
+) -> None:
+    for index in range(len(patterns)):
+        _unit_rows(patterns[index], rounding, columns.T)
+        product(products, None, columns.T, columns)
+        for i in range(len(products)):
+            for j in range(len(products)):
+                distance = 1 - products[i, j]
+                out[index, i, j] = 0.0 if distance < 0 else 2.0 if distance > 2 else distance
+
+
+@kernel
+def is_symmetric_and_hollow(matrices: np.ndarray) -> bool:
+    """Whether each matrix equals its transpose, and has a diagonal of 0."""
+    faults = 0
+    for matrix in matrices:
+        for i in range(len(matrix)):
+            faults += matrix[i, i] != 0
+            for j in range(i):
+                faults += matrix[i, j] != matrix[j, i]
+    return faults == 0

@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from neurodyn.core.compute import even_slices, run_threaded
 from neurodyn.core.conditions import observed_mean, ratio
-from neurodyn.core.lanes import dense
+from neurodyn.geometry.ranks import ranks
 from neurodyn.geometry.rdm_distances import ROUNDING, unit_rows
-from neurodyn.geometry.rdm_kernels import fill_ranks
 
 METHODS = ("spearman", "pearson", "kendall", "kendall_a", "cosine")
 LEAST_PAIRS = 3
-_VALUES_AT_ONCE = 2**16
 
 
 def upper_triangle(matrices: np.ndarray) -> np.ndarray:
@@ -18,21 +15,6 @@ def upper_triangle(matrices: np.ndarray) -> np.ndarray:
     size = matrices.shape[-1]
     flat = matrices.reshape(*matrices.shape[:-2], -1)
     return flat.take(np.ravel_multi_index(np.triu_indices(size, 1), (size, size)), axis=-1)
-
-
-def ranks(values: np.ndarray) -> np.ndarray:
-    """Ranks from 1 along the last axis; NaN stays NaN.
-
-    Values that differ by rounding alone share their mean rank. A network that treats two
-    conditions alike has many such ties, and rounding should not decide its score.
-    """
-    rows = dense(values).reshape(-1, values.shape[-1])
-    ranked = np.empty(rows.shape)
-    run_threaded(
-        lambda some: fill_ranks(rows[some], rows[some].argsort(), ROUNDING, ranked[some]),
-        even_slices(len(rows), rows.size // _VALUES_AT_ONCE),
-    )
-    return ranked.reshape(values.shape)
 
 
 def unit_vectors(values: np.ndarray, method: str) -> np.ndarray:

@@ -5,7 +5,9 @@ from scipy import stats
 import neurodyn as nd
 from neurodyn.core.conditions import condition_means
 from neurodyn.geometry import rdm as rdm_module
-from neurodyn.geometry import rdm_distances, rdm_similarity
+from neurodyn.geometry import rdm_distances
+from neurodyn.geometry.ranks import ranks
+from neurodyn.geometry.rdm_kernels import is_symmetric_and_hollow
 
 
 @pytest.mark.parametrize("n_labellings", [1, 3])
@@ -23,8 +25,9 @@ def test_infinity_is_refused_even_in_a_trial_of_no_condition(rng):
         rdm_module._means(samples, np.array([[0, 1, -1, 1]]), 2)
 
 
-def test_complete_patterns_correlate_as_those_with_gaps_do(rng):
-    patterns = 1e4 + rng.normal(size=(3, 6, 9))
+@pytest.mark.parametrize("size", [(3, 2), (6, 9), (17, 40), (30, 300)])
+def test_complete_patterns_correlate_as_those_with_gaps_do(size, rng):
+    patterns = 1e4 + rng.normal(size=(3, *size))
     patterns[1, 2] = 0.1
     plain = 1 - rdm_distances._pairwise_correlations(patterns, np.ones(patterns.shape, bool))
     assert np.isnan(plain[1, 2]).all()
@@ -36,7 +39,51 @@ def test_ranks_equal_scipys_with_ties_and_gaps(rng):
     values[rng.random(values.shape) < 0.1] = values[7] = np.nan
     expected = stats.rankdata(values, axis=1, nan_policy="omit")
     blurred = values * (1 + 1e-15 * rng.normal(size=values.shape))
-    np.testing.assert_array_equal(rdm_similarity.ranks(blurred), expected)
+    np.testing.assert_array_equal(ranks(blurred), expected)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 50, 780])
+def test_ranks_equal_scipys_however_the_values_are_spread(size, rng):
+    even = rng.random((20, size))
+    spreads = [
+        even,
+        -even,
+        np.sort(even),
+        np.round(even * size),  # a few ties, which share a bucket
+        np.round(even * size) + 1e-6 * rng.permutation(size),  # close, but no ties
+        np.where(even == even.max(axis=1, keepdims=True), 1e3, even),  # an outlier crowds the rest
+        1e300 * even,
+        1e-310 * np.round(even * size),
+        np.ones_like(even),
+    ]
+    values = rng.permutation(np.concatenate(spreads))
+    np.testing.assert_array_equal(ranks(values), stats.rankdata(values, axis=1))
+
+
+def test_rounding_breaks_no_tie_across_the_edge_of_a_bucket(rng):
+    values = np.tile(np.arange(101.0), (50, 2))
+    blurred = values * (1 + 1e-15 * rng.normal(size=values.shape))
+    np.testing.assert_array_equal(ranks(blurred), stats.rankdata(values, axis=1))
+
+
+def test_constant_features_ignore_gaps_and_rounding(rng):
+    patterns = rng.normal(size=(2, 3, 4, 6))
+    patterns[..., 0] = -0.3 * (1 + 1e-15 * rng.normal(size=(2, 3, 4)))
+    patterns[..., 1], patterns[..., 2] = 0, np.nan
+    patterns[..., 1:, 3] = patterns[..., 0, 4] = np.nan
+    expected = np.broadcast_to([True, True, True, True, False, False], (2, 3, 6))
+    np.testing.assert_array_equal(rdm_distances.constant_features(patterns), expected)
+
+
+def test_one_stray_entry_anywhere_fails_the_quick_check_of_symmetry(rng):
+    halves = np.triu(rng.random((2, 4, 4)), 1)
+    matrices = halves + halves.mT
+    assert is_symmetric_and_hollow(matrices)
+    for index in np.ndindex(matrices.shape):
+        for stray in (np.nan, 7.0):
+            spoilt = matrices.copy()
+            spoilt[index] = stray
+            assert not is_symmetric_and_hollow(spoilt)
 
 
 def test_blocks_and_threads_change_no_bit(rng, monkeypatch):
