@@ -1,114 +1,109 @@
 """Compiled dynamic time warping of many pairs at once.
 
 The recursion is serial within a pair, so the processor's vector lanes each take another pair.
+Squared distances come quickest from the expanded square. A pair that lies so close together that
+this might round away part of its cost is warped by its differences instead.
 """
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neurodyn.core import lanes
 from neurodyn.core.compute import even_slices, run_threaded
-from neurodyn.core.lanes import WIDTH, Lanes, filled, load, minimum, repeat, sqrt, store
+from neurodyn.core.lanes import WIDTH
+from neurodyn.decoding.dtw_table import DISTANCE, HALF_SQUARE_EXPANDED, ROWS, SQUARE, arrange, warp
+
+# The share of a cost that the expanded square may change, if every rounding goes the same way.
+WORST_ERROR = 1e-11
 
 _CELLS_WORTH_A_THREAD = 2**21
 _MOST_SHARES = 64
-# Rows of the table that are filled together, in registers.
-_ROWS = 4
+
+
+class _Series(NamedTuple):
+    values: np.ndarray  # (series, time, feature + 1)
+    lengths: np.ndarray
+    peaks: np.ndarray  # from `arrange`
+
+
+class _Scratch(NamedTuple):
+    side_by_side: np.ndarray  # (time, feature + 1, lane)
+    rows: np.ndarray
+    cells: np.ndarray
+    table: np.ndarray
+    peaks: np.ndarray  # (lane,)
+    limits: np.ndarray  # (lane,): the cost above which the expanded square will do
+    quick: np.ndarray  # (lane,): the cost by the expanded square
+    exact: np.ndarray  # (lane,): and by differences
+
+
+@lanes.kernel
+def _arrange_all(out: _Series, values: np.ndarray) -> None:
+    for index in range(len(values)):
+        out.peaks[index] = arrange(out.values[index, : out.lengths[index]], values[index])
 
 
 @lanes.inlined
-def _plus_square(total: Lanes, a: Lanes, b: Lanes) -> Lanes:
-    difference = a - b
-    return total + difference * difference
-
-
-@lanes.inlined
-def _warp(
-    series: np.ndarray,  # (time, feature), with spare rows up to a whole tile
-    length: int,
-    others: np.ndarray,  # (time, feature, lane)
+def _fill_costs(
+    out: np.ndarray,
+    kind: int,
+    series: np.ndarray,
+    others: np.ndarray,
+    other_lengths: np.ndarray,
+    batch: np.ndarray,
     radius: int,
-    squared: bool,
-    barriers: np.ndarray,  # (diagonal,)
-    table: np.ndarray,  # (1 + time, lane): becomes the last row of the table, after a border
+    scratch: _Scratch,
 ) -> None:
-    n_steps, never = len(others), filled(np.inf)
-    behind, ahead = radius + max(length - n_steps, 0), radius + max(n_steps - length, 0)
-    main = length + _ROWS
-    for diagonal in range(main + n_steps):
-        barriers[diagonal] = 0.0 if -behind <= diagonal - main <= ahead else np.inf
-    for column in range(n_steps + 1):
-        store(table, (column, 0), never if column else filled(0.0))
-    for i in range(0, length, _ROWS):
-        first, rows_left = max(i - behind, 0), length - i
-        corner, a, b, c, d = load(table, (first, 0)), never, never, never, never
-        store(table, (0, 0), never)
-        for j in range(first, min(i + _ROWS + ahead, n_steps)):
-            at = main + j - i
-            cost_a, cost_b = repeat(barriers, (at,)), repeat(barriers, (at - 1,))
-            cost_c, cost_d = repeat(barriers, (at - 2,)), repeat(barriers, (at - 3,))
-            for feature in range(series.shape[1]):
-                other = load(others, (j, feature, 0))
-                cost_a = _plus_square(cost_a, other, repeat(series, (i, feature)))
-                cost_b = _plus_square(cost_b, other, repeat(series, (i + 1, feature)))
-                cost_c = _plus_square(cost_c, other, repeat(series, (i + 2, feature)))
-                cost_d = _plus_square(cost_d, other, repeat(series, (i + 3, feature)))
-            if not squared:
-                cost_a, cost_b, cost_c, cost_d = (
-                    sqrt(cost_a),
-                    sqrt(cost_b),
-                    sqrt(cost_c),
-                    sqrt(cost_d),
-                )
-            above = load(table, (j + 1, 0))
-            # Each row's better predecessor in the column before, and then the cell above it.
-            a, b, c, d = minimum(corner, a), minimum(a, b), minimum(b, c), minimum(c, d)
-            a = cost_a + minimum(a, above)
-            b = cost_b + minimum(b, a)
-            c = cost_c + minimum(c, b)
-            d = cost_d + minimum(d, c)
-            corner = above
-            store(
-                table,
-                (j + 1, 0),
-                d if rows_left > 3 else c if rows_left > 2 else b if rows_left > 1 else a,
-            )
+    warp(series, others, radius, kind, scratch.rows, scratch.cells, scratch.table)
+    factor = 2 if kind == HALF_SQUARE_EXPANDED else 1
+    for lane, other in enumerate(batch):
+        out[lane] = factor * scratch.table[other_lengths[other], lane]
+
+
+@lanes.inlined
+def _all_above(values: np.ndarray, factor: float, bounds: np.ndarray) -> bool:
+    above = True
+    for lane in range(WIDTH):
+        above &= values[lane] > factor * bounds[lane]
+    return above
 
 
 @lanes.kernel
 def _warp_batches(
-    series: np.ndarray,  # (series, time, feature)
-    lengths: np.ndarray,
+    series: _Series,
     others: np.ndarray,  # (other, feature, time)
     other_lengths: np.ndarray,
     batches: np.ndarray,  # (batch, lane): others by rising length, all alike if the radius binds
     radius: int,
     squared: bool,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
+    doubt: float,  # a pair's limit, for each of its steps and each unit of its peaks
+    scratch: _Scratch,
     costs: np.ndarray,
 ) -> None:
-    side_by_side, barriers, table = scratch
+    side_by_side, _, _, _, peaks, limits, quick, exact = scratch
+    # The last pairs decide which way is tried first, but never which result is kept.
+    were_close = not squared
     for batch in batches:
-        n_steps = other_lengths[batch[-1]]
+        own = side_by_side[: other_lengths[batch[-1]]]
         for lane in range(WIDTH):
-            other = others[batch[lane]]
-            for feature in range(len(other)):
-                for time in range(n_steps):
-                    side_by_side[time, feature, lane] = other[feature, time]
-        for index in range(len(series)):
-            _warp(
-                series[index],
-                lengths[index],
-                side_by_side[:n_steps],
-                radius,
-                squared,
-                barriers,
-                table,
-            )
+            peaks[lane] = arrange(own[:, :, lane], others[batch[lane]])
+        for index, length in enumerate(series.lengths):
+            pairs = series.values[index, :length], own, other_lengths, batch, radius, scratch
             for lane in range(WIDTH):
-                costs[index, batch[lane]] = table[other_lengths[batch[lane]], lane]
+                n_steps = length + other_lengths[batch[lane]]
+                limits[lane], quick[lane] = doubt * n_steps * (series.peaks[index] + peaks[lane]), 0
+            if not were_close:
+                _fill_costs(quick, HALF_SQUARE_EXPANDED, *pairs)
+            if not _all_above(quick, 1.0, limits):
+                _fill_costs(exact, SQUARE if squared else DISTANCE, *pairs)
+                are_close = not squared or _all_above(limits, 2.0, exact)
+                if were_close and not are_close:
+                    _fill_costs(quick, HALF_SQUARE_EXPANDED, *pairs)
+                were_close = are_close
+            for lane, other in enumerate(batch):
+                costs[index, other] = quick[lane] if quick[lane] > limits[lane] else exact[lane]
 
 
 def warping_costs(
@@ -123,18 +118,26 @@ def warping_costs(
     """The least summed cost of each pair, from two arrays of ``(series, feature, time)``."""
     if len(a) > len(b):
         return warping_costs(b, b_lengths, a, a_lengths, radius=radius, squared=squared).T
-    series = np.zeros((len(a), a.shape[2] + _ROWS, a.shape[1]))
-    series[:, : a.shape[2]] = a.swapaxes(1, 2)
+    _, n_features, n_steps = b.shape
+    arranged = np.empty((len(a), a.shape[2], n_features + 1))
+    series = _Series(arranged, a_lengths, np.empty(len(a)))
+    _arrange_all(series, lanes.dense(a))
     batches = _batches(b_lengths, mixed=radius is None)
-    widest = series.shape[1] + b.shape[2]
-    band = widest if radius is None else min(int(radius), widest), bool(squared)
-    sides = series, a_lengths, lanes.dense(b), b_lengths
-    costs = np.empty((len(a), len(b)))
+    widest = a.shape[2] + n_steps
+    band = widest if radius is None else min(int(radius), widest)
+    # For each feature, a cell's norms round once, and so does its sum, which can be twice as large.
+    doubt = 3 * (n_features + 1) * float(np.finfo(float).eps) / WORST_ERROR
+    sides, costs = (series, lanes.dense(b), b_lengths), np.empty((len(a), len(b)))
 
     def work(some: slice) -> None:
-        side_by_side = lanes.zeros(b.shape[2], b.shape[1], WIDTH)
-        scratch = side_by_side, np.empty(widest), lanes.zeros(b.shape[2] + 1, WIDTH)
-        _warp_batches(*sides, batches[some], *band, scratch, costs)
+        scratch = _Scratch(
+            lanes.empty(n_steps, n_features + 1, WIDTH),
+            np.empty((n_features + 1, ROWS)),
+            lanes.empty(n_steps, ROWS, WIDTH),
+            lanes.empty(n_steps + 1, WIDTH),
+            *np.empty((4, WIDTH)),
+        )
+        _warp_batches(*sides, batches[some], band, bool(squared), doubt, scratch, costs)
 
     cells = int(a_lengths.sum()) * int(b_lengths.sum())
     run_threaded(work, even_slices(len(batches), min(cells // _CELLS_WORTH_A_THREAD, _MOST_SHARES)))

@@ -69,3 +69,37 @@ def test_channels_must_match_and_are_matched_by_name(rng):
     assert np.diag(nd.dtw_distances(activity, activity[:, ::-1])).tolist() == [0, 0, 0]
     with pytest.raises(nd.NeurodynError, match="same channels"):
         nd.dtw_distances(activity[:, :1], activity)
+
+
+def costs_by_differences(a, b):
+    cells = ((a[:, None, :, :, None] - b[None, :, :, None, :]) ** 2).sum(axis=2)
+    table = np.full((len(a), len(b), a.shape[2] + 1, b.shape[2] + 1), np.inf)
+    table[..., 0, 0] = 0
+    for i, j in np.ndindex(cells.shape[2:]):
+        before = np.min([table[..., i, j], table[..., i, j + 1], table[..., i + 1, j]], axis=0)
+        table[..., i + 1, j + 1] = cells[..., i, j] + before
+    return table[..., -1, -1]
+
+
+def near_and_far(rng, n_features):
+    """Trials whose distances from one another span all scales, in runs and then at random."""
+    spreads = np.logspace(-9, 1, 48)
+    spreads = np.concatenate([spreads, rng.permutation(spreads)])[:, None, None]
+    return rng.normal(size=(n_features, 13)) + spreads * rng.normal(size=(96, n_features, 13))
+
+
+@pytest.mark.parametrize("n_features", [1, 7, 60])
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (30, 1e-6), (1e6, 1), (1e6, 1e150)])
+def test_close_trials_and_large_offsets_lose_no_digits(n_features, offset, unit, rng):
+    trials = (near_and_far(rng, n_features) + offset) * unit
+    expected = np.sqrt(costs_by_differences(trials[::4], trials))
+    np.testing.assert_allclose(nd.dtw_distances(trials[::4], trials), expected, rtol=1e-12, atol=0)
+
+
+def test_a_distance_depends_on_its_pair_alone_to_the_last_bit(rng):
+    trials = near_and_far(rng, 7)
+    together = nd.dtw_distances(trials, trials).values
+    np.testing.assert_array_equal(together, together.T)
+    some, others = rng.permutation(96)[:40], rng.permutation(96)[:21]
+    apart = nd.dtw_distances(trials[some], trials[others])
+    np.testing.assert_array_equal(apart, together[np.ix_(some, others)])
