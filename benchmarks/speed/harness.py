@@ -21,7 +21,9 @@ from neurodyn.core.compute import thread_count
 
 CPU_TIME = "NEURODYN_BENCH_CPU_TIME"
 # Quick calls are repeated within a sample until it lasts this long.
-_LEAST_SECONDS = 0.1
+_LEAST_SECONDS = 0.3
+# The other side's idle threads spin for a while before they give up their cores.
+_REST_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,6 @@ class Peer:
     compared: str = ""  # what ``difference`` measures, in a few words
     must: float | None = None
     goal: float | None = None
-    repeats: int = 3
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Case:
     work: str
     ours: Run
     peers: Sequence[Peer] = ()
-    repeats: int = 5
+    repeats: int = 7
     # The floating-point operations in one unit of our work, and which of the machine's rates they
     # are held against: "matmul64" or "matmul32".
     flops: float | None = None
@@ -83,6 +84,7 @@ def relative_difference(ours: Any, theirs: Any) -> float:
 def sample(run: Run) -> tuple[float, Any]:
     """Seconds per unit of work, and the answer."""
     clock = time.process_time if os.environ.get(CPU_TIME) else time.perf_counter
+    time.sleep(_REST_SECONDS)
     with threadpool_limits(run.threads):
         start, calls = clock(), 0
         while not calls or clock() - start < _LEAST_SECONDS:
@@ -96,32 +98,39 @@ def warm(run: Run) -> None:
 
 
 def measure(case: Case, *, with_peers: bool = True) -> dict[str, Any]:
-    """Our times, and each peer's at its best setting, as plain data."""
+    """Our times, and each peer's at its best setting, as plain data.
+
+    The sides take turns, so that a slow spell of the machine can't fall on one alone.
+    """
     warm(case.ours)
-    seconds = []
-    for _ in range(case.repeats):
-        taken, answer = sample(case.ours)
-        seconds.append(taken)
+    first, answer = sample(case.ours)
+    seconds = [first]
+    peers = [_first_turn(peer, answer) for peer in case.peers if with_peers]
+    for _ in range(case.repeats - 1):
+        seconds.append(sample(case.ours)[0])
+        for best, found in peers:
+            found["seconds"].append(sample(best)[0])
     return {
         "work": case.work,
         "seconds": seconds,
-        "peers": [_measure_peer(peer, answer) for peer in case.peers if with_peers],
+        "peers": [found for _, found in peers],
         "flops_per_second": case.flops and case.flops / median(seconds),
         "rate": case.rate,
     }
 
 
-def _measure_peer(peer: Peer, our_answer: Any) -> dict[str, Any]:
+def _first_turn(peer: Peer, our_answer: Any) -> tuple[Run, dict[str, Any]]:
+    """The peer's fastest setting, and what is known of it so far."""
     tried = []
     for run in peer.runs:
         warm(run)
         taken, answer = sample(run)
         tried.append((taken, peer.difference(our_answer, answer), run))
     first, difference, best = min(tried, key=lambda entry: entry[0])
-    return {
+    return best, {
         "name": peer.name,
         "setting": best.setting,
-        "seconds": [first, *(sample(best)[0] for _ in range(peer.repeats - 1))],
+        "seconds": [first],
         "difference": float(difference),
         "agrees": bool(difference <= peer.tolerance),
         "compared": peer.compared,

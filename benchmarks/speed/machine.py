@@ -34,6 +34,9 @@ def fft_flops(length: int) -> float:
 def description() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    processor = names[0] if names else platform.processor()
+    facts = {key.strip(): value.strip() for key, _, value in (own.partition(":") for own in lines)}
+    processor = facts.get("model name", platform.processor())
+    # A virtual machine's name for its processor often leaves out the generation.
+    if "cpu family" in facts:
+        processor += f" (family {facts['cpu family']}, model {facts['model']})"
     return f"{cores()} cores of {processor}, Python {platform.python_version()}"

@@ -14,5 +14,5 @@ def python(*arguments: str) -> Run:
 
 
 def cases() -> Iterator[Case]:
-    torch = Peer('`python -c "import torch"`', [python("-c", "import torch")], must=3, repeats=5)
+    torch = Peer('`python -c "import torch"`', [python("-c", "import torch")], must=3)
     yield Case("`neurodyn --help`", python("-m", "neurodyn", "--help"), [torch])
