@@ -12,7 +12,13 @@ from neurodyn.core.timing import ceil_steps, first_step, floor_steps, sampling_r
 from neurodyn.core.validation import field_signal
 from neurodyn.preprocess.blockwise import Span, apply_blockwise, with_signal
 from neurodyn.preprocess.power_kernel import power_by_recursion
-from neurodyn.preprocess.responses import ZeroPhase, butterworth, check_band, samples_for_fft
+from neurodyn.preprocess.responses import (
+    NEGLIGIBLE,
+    ZeroPhase,
+    butterworth,
+    check_band,
+    samples_for_fft,
+)
 
 Bands = Mapping[str, Sequence[float]] | Sequence[str]
 Filters = dict[str, tuple[tuple[float, float], ZeroPhase]]
@@ -28,6 +34,8 @@ BANDS: dict[str, tuple[float, float]] = {
 # The Hilbert transform of slow drifts reaches far, and a gentle filter lets them through.
 _FIRST_ORDER_MARGINS = 16
 _LEAST_RECURSIVE_ORDER = 3
+# Below this share of a band's peak, as in a dropout, power is no more than the filter's own error.
+_NO_POWER = NEGLIGIBLE**2
 
 
 class PowerInSteps:
@@ -187,7 +195,8 @@ def _take_log(power: np.ndarray, channel_axis: int) -> list[int]:
     """Take the logarithm in place, and say which channels had steps of no power."""
     silent = []
     for position, channel in enumerate(np.moveaxis(power, channel_axis, 0)):
-        if (zero := channel == 0).any():
+        peak = np.fmax.reduce(channel, axis=-1, keepdims=True)
+        if (zero := channel <= _NO_POWER * peak).any():
             channel[zero] = np.nan
             silent.append(position)
         np.log(channel, out=channel)

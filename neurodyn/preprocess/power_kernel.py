@@ -177,7 +177,10 @@ def _in_fours(coefficients: np.ndarray) -> np.ndarray:
 def _factored(response: ZeroPhase) -> tuple[np.ndarray, float, int, np.ndarray]:
     """The feedback of each section, the gain of both passes, the margin, and room for a state."""
     # Half the zeros are at 0 Hz and half at the Nyquist limit. A spare section cancels its own.
-    feedback = np.tile([0.0, -1.0], (len(response.sections) + len(response.sections) % 2, 1))
-    feedback[: len(response.sections)] = response.sections[:, 4:]
+    poles = response.sections[:, 4:]
+    feedback = np.tile([0.0, -1.0], (len(poles) + len(poles) % 2, 1))
+    # Low and high poles take turns. In a row, the low ones would drown a wide band in rounding.
+    rising = np.argsort(poles[:, 0] / (1 + poles[:, 1]))
+    feedback[: len(poles)] = poles[np.stack([rising, rising[::-1]], 1).ravel()[: len(poles)]]
     gain = float(response.sections[:, 0].prod() ** 2)
     return feedback, gain, response.margin, lanes.zeros(2 * len(feedback), WIDTH)

@@ -174,6 +174,33 @@ def test_a_piece_with_its_margins_equals_one_transform_of_the_whole(band, order,
     np.testing.assert_allclose(np.sqrt(piece), amplitude, 0, tolerance * amplitude.mean())
 
 
+@pytest.mark.parametrize(("band", "order"), [((0.5, 200), 16), ((0.2, 200), 11), ((1, 480), 20)])
+def test_a_wide_band_of_high_order_keeps_its_precision(band, order, rng):
+    n_samples = 1_000_000
+    values = rng.standard_normal((1, n_samples)) * signal.windows.tukey(n_samples)
+    recording = nd.from_array(values, sfreq=1000, onset=[500.0])
+    piece = nd.epoch_power(recording, None, (0, 2), {"band": band}, order=order).values[0, 0, 0]
+    # Butterworth's gain in closed form, which no order of sections can spoil.
+    warped = np.tan(np.pi * fft.rfftfreq(n_samples)[1:])
+    low, high = np.tan(np.pi * np.array(band) / 1000)
+    with np.errstate(over="ignore"):
+        gain = 1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * order))
+    analytic = fft.ifft(2 * np.r_[0, gain] * fft.rfft(values[0]), n_samples)[500_000:502_000]
+    np.testing.assert_allclose(piece, (abs(analytic) ** 2).reshape(-1, 10).mean(axis=1), 1e-5)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_log_power_in_a_dropout_is_missing_and_named(order, rng):
+    values = rng.standard_normal((2, 60_000))
+    values[1, 20_000:40_000] = 0.3
+    recording = nd.from_array(values, sfreq=1000, channels=["live", "loose"])
+    with pytest.warns(nd.NeurodynWarning, match="NaN in: .?loose"):
+        logged = nd.band_power(recording, ["high_gamma"], log=True, order=order)["signal"][:, 0]
+    assert np.isfinite(logged[0]).all()
+    assert np.isnan(logged[1, 2200:3800]).all()
+    assert np.isfinite(logged[1, np.r_[:2000, 4000:6000]]).all()
+
+
 def test_a_long_flat_channel_has_exactly_no_power(rng):
     values = np.stack([rng.standard_normal(60_000), np.full(60_000, 0.3)])
     power = nd.band_power(nd.from_array(values, sfreq=1000), nd.BANDS)["signal"].values
