@@ -6,14 +6,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from neurodyn.core.errors import check_count
 from neurodyn.core.progress import track
+from neurodyn.core.sources import source_digest
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -136,7 +138,12 @@ def compiled(function: Kernel, **options: Any) -> Kernel:
 
     # Of fast math, only what leaves infinities and NaN their meaning.
     options |= {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-    try:
-        return numba.njit(**{"cache": True} | options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    if options.pop("cache", True):
+        with suppress(RuntimeError, AttributeError, OSError):
+            cached = numba.njit(cache=True, **options)(function)
+            # Numba watches the kernel's own file alone, so a corrected helper would go unused.
+            # It has no setting for this. Should it drop the attribute, nothing is cached.
+            index, file = cached._cache._cache_file, Path(function.__code__.co_filename)
+            index._source_stamp = index._source_stamp, source_digest(function.__module__, file)
+            return cached
+    return numba.njit(**options)(function)

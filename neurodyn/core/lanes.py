@@ -4,8 +4,7 @@ Numba vectorises simple loops by itself, but keeps no running totals of a tile i
 maps these vectors to whatever the processor has, so nothing here is tied to one kind.
 
 Indices are not checked, and must not be negative. An array's last axis must be contiguous
-wherever lanes are loaded or stored. Numba's cache does not notice a change to this file: delete
-the ``__pycache__`` folders after one.
+wherever lanes are loaded or stored.
 """
 
 import math
